@@ -1,0 +1,115 @@
+// Package keyfile stores a few named Tink keysets in one file, optionally
+// encrypted under a passphrase.
+package keyfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+
+	"github.com/tink-crypto/tink-go/v2/insecurecleartextkeyset"
+	"github.com/tink-crypto/tink-go/v2/keyset"
+	"github.com/tink-crypto/tink-go/v2/tink"
+
+	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/textfile"
+)
+
+const version = 1
+
+// Keysets holds keysets by the name of their use.
+type Keysets map[string]*keyset.Handle
+
+type document struct {
+	Version  int               `json:"version"`
+	Argon2id *stretching       `json:"argon2id,omitempty"`
+	Keysets  map[string][]byte `json:"keysets"`
+}
+
+// Create writes keysets to a new file that only its owner can read. With an
+// empty passphrase, that mode is their only protection.
+func Create(path string, keysets Keysets, passphrase string) error {
+	doc := document{Version: version, Keysets: map[string][]byte{}}
+	var wrapper tink.AEAD
+	if passphrase != "" {
+		doc.Argon2id = newStretching()
+		var err error
+		if wrapper, err = doc.Argon2id.derive(passphrase); err != nil {
+			return err
+		}
+	}
+	for use, handle := range keysets {
+		var err error
+		if doc.Keysets[use], err = wrap(handle, use, wrapper); err != nil {
+			return fmt.Errorf("encode the %s keyset: %w", use, err)
+		}
+	}
+	text, err := json.MarshalIndent(doc, "", "  ")
+	if err != nil {
+		return err
+	}
+	return disk.Create(path, append(text, '\n'), disk.Secret)
+}
+
+// Read returns the keysets in the file at path, which must hold all of uses.
+func Read(path, passphrase string, uses ...string) (Keysets, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return decode(path, text, passphrase, uses)
+}
+
+func decode(path, text, passphrase string, uses []string) (Keysets, error) {
+	// Causes are left out: a parser's error may quote the key that it choked on.
+	damaged := fault.Invalid.Errorf("%s is damaged or not a keyset file", path)
+	var doc document
+	err := json.Unmarshal([]byte(text), &doc)
+	if doc.Version > version {
+		return nil, disk.CheckVersion(path, doc.Version, version)
+	}
+	if err != nil || doc.Version != version {
+		return nil, damaged
+	}
+	var wrapper tink.AEAD
+	if doc.Argon2id != nil {
+		if passphrase == "" {
+			return nil, fault.Denied.Errorf("%s is protected by a passphrase", path).WithHint("give it with --passphrase-file")
+		}
+		if wrapper, err = doc.Argon2id.derive(passphrase); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	keysets := Keysets{}
+	for _, use := range uses {
+		keysets[use], err = unwrap(doc.Keysets[use], use, wrapper)
+		switch {
+		case err == nil:
+		case wrapper != nil && len(keysets) == 1 && len(doc.Keysets[use]) > 0:
+			return nil, fault.Denied.Errorf("wrong passphrase for %s", path)
+		default:
+			return nil, damaged
+		}
+	}
+	return keysets, nil
+}
+
+func wrap(handle *keyset.Handle, use string, wrapper tink.AEAD) ([]byte, error) {
+	var out bytes.Buffer
+	var err error
+	if wrapper == nil {
+		err = insecurecleartextkeyset.Write(handle, keyset.NewBinaryWriter(&out))
+	} else {
+		err = handle.WriteWithAssociatedData(keyset.NewBinaryWriter(&out), wrapper, []byte(use))
+	}
+	return out.Bytes(), err
+}
+
+func unwrap(stored []byte, use string, wrapper tink.AEAD) (*keyset.Handle, error) {
+	reader := keyset.NewBinaryReader(bytes.NewReader(stored))
+	if wrapper == nil {
+		return insecurecleartextkeyset.Read(reader)
+	}
+	return keyset.ReadWithAssociatedData(reader, wrapper, []byte(use))
+}
