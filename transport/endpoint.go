@@ -1,0 +1,170 @@
+package transport
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"example.com/orthant/auth"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// Config describes an [Endpoint]. Its functions are called concurrently. They may
+// call [Endpoint.Disconnect], but not [Endpoint.Close], which waits for them.
+type Config struct {
+	Credential *pki.Credential
+
+	// Conn is the UDP socket. The endpoint closes it, as does New when it fails.
+	//
+	// If its buffers cannot be enlarged, quic-go warns once through package log,
+	// unless QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING=true is in the environment.
+	Conn net.PacketConn
+
+	// Handler answers calls. Without one, the endpoint only dials.
+	Handler Handler
+
+	// Admit, if set, may refuse the other side of any session, dialled or accepted,
+	// once that side is authenticated. Its error travels as a handler's does.
+	Admit func(pki.Identity) error
+
+	// Refused, if set, hears of each inbound handshake that failed. The address of
+	// one that timed out may be forged.
+	Refused func(remote netip.AddrPort, cause error)
+
+	// Malformed, if set, hears of each session that was ended because the other
+	// side broke the framing. No timeout, reset or cut-off stream counts as that.
+	Malformed func(from pki.Identity, cause error)
+
+	// ResetKey, if it is kept secret and across restarts, lets the endpoint tell
+	// callers at once that their sessions are gone.
+	ResetKey *[32]byte
+
+	// IdleTimeout is how long a session may be silent, or a transfer stalled. Zero
+	// means 15 seconds. Keep-alives hold a healthy session open.
+	IdleTimeout time.Duration
+}
+
+// Endpoint is one identity's end of all its sessions, on one socket.
+type Endpoint struct {
+	config    Config
+	tls       *tls.Config
+	transport *quic.Transport
+	listener  *quic.Listener // nil without a handler
+
+	lobby  lobby
+	roster *roster
+	pool   pool
+
+	ctx     context.Context // ends when Close begins
+	cancel  context.CancelCauseFunc
+	running sync.WaitGroup
+	close   func() error
+}
+
+// New starts an endpoint.
+func New(config Config) (*Endpoint, error) {
+	if config.Conn == nil {
+		return nil, fault.Invalid.Errorf("an endpoint needs a socket")
+	}
+	if config.Credential == nil || config.IdleTimeout < 0 {
+		_ = config.Conn.Close()
+		return nil, fault.Invalid.Errorf("an endpoint needs a credential, and an idle timeout that is not negative")
+	}
+	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
+	e := &Endpoint{config: config, tls: auth.TLSConfig(config.Credential), roster: newRoster()}
+	e.ctx, e.cancel = context.WithCancelCause(context.Background())
+	e.close = sync.OnceValue(e.shutDown)
+	e.transport = &quic.Transport{
+		Conn: config.Conn,
+		// Only a packet of more than 42 bytes is answered with a reset. With ids of
+		// this length, the smallest call is one.
+		ConnectionIDLength:  16,
+		StatelessResetKey:   (*quic.StatelessResetKey)(config.ResetKey),
+		VerifySourceAddress: func(net.Addr) bool { return e.lobby.crowded() },
+		ConnContext:         e.arrive,
+	}
+	if config.Handler == nil {
+		return e, nil
+	}
+	settings := e.quicConfig()
+	// The handshake, Control, Data and the bulk calls. A stream counts until its
+	// handler has returned, however early the caller resets it.
+	settings.MaxIncomingStreams = 3 + maxBulkStreams
+	settings.RequireStreamCreditRelease = true
+	var err error
+	if e.listener, err = e.transport.Listen(e.tls, settings); err != nil {
+		_ = e.Close()
+		return nil, fault.Unavailable.Errorf("cannot listen on %s: %w", e.Addr(), err)
+	}
+	e.running.Go(e.acceptAll)
+	return e, nil
+}
+
+// quicConfig returns a dialler's settings, under which it accepts no streams.
+func (e *Endpoint) quicConfig() *quic.Config {
+	return &quic.Config{
+		HandshakeIdleTimeout:           handshakeSilence,
+		MaxIdleTimeout:                 e.config.IdleTimeout,
+		KeepAlivePeriod:                e.config.IdleTimeout / 3,
+		InitialPacketSize:              1200, // fits through tunnels; QUIC probes for more
+		InitialStreamReceiveWindow:     initialStreamWindow,
+		MaxStreamReceiveWindow:         maxStreamWindow,
+		InitialConnectionReceiveWindow: initialSessionWindow,
+		MaxConnectionReceiveWindow:     maxSessionWindow,
+		AllowConnectionWindowIncrease:  e.roster.growWindow,
+		MaxIncomingStreams:             -1,
+		MaxIncomingUniStreams:          -1,
+	}
+}
+
+// Addr returns the socket's address.
+func (e *Endpoint) Addr() net.Addr { return e.config.Conn.LocalAddr() }
+
+// Disconnect ends every session with name, whichever side dialled. If Admit
+// already refuses name, no session with it is open afterwards.
+func (e *Endpoint) Disconnect(name pki.Name) {
+	for _, s := range e.roster.sessionsOf(name) {
+		hangUp(s.conn, fault.Unavailable.Errorf("%s disconnected %s", e.name(), name))
+	}
+}
+
+// Close ends every session, tells the other sides, waits for handlers to return
+// and closes the socket.
+func (e *Endpoint) Close() error { return e.close() }
+
+func (e *Endpoint) shutDown() error {
+	e.cancel(fault.Unavailable.Errorf("%s is shutting down", e.name()))
+	e.pool.close()
+	var err error
+	if e.listener != nil {
+		err = e.listener.Close()
+	}
+	e.running.Wait()
+	return errors.Join(err, e.transport.Close(), e.config.Conn.Close())
+}
+
+// hangUpOnClose ties conn to the endpoint's life, until stop is called.
+func (e *Endpoint) hangUpOnClose(conn *quic.Conn) (stop func() bool) {
+	return context.AfterFunc(e.ctx, func() { hangUp(conn, context.Cause(e.ctx)) })
+}
+
+func (e *Endpoint) name() pki.Name { return e.config.Credential.Identity().Name }
+
+// addrPort undoes the IPv6 form in which a dual-stack socket reports IPv4.
+func addrPort(addr net.Addr) netip.AddrPort {
+	var parsed netip.AddrPort
+	if udp, ok := addr.(*net.UDPAddr); ok {
+		parsed = udp.AddrPort()
+	} else {
+		parsed, _ = netip.ParseAddrPort(addr.String()) // zero for a socket that is not IP
+	}
+	return netip.AddrPortFrom(parsed.Addr().Unmap(), parsed.Port())
+}

@@ -1,0 +1,138 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"net"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/quic-go/quic-go"
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire/sessionpb"
+)
+
+const (
+	// The QUIC error code of a connection whose reason phrase is a Failure.
+	codeFailure quic.ApplicationErrorCode = 1
+	// QUIC's code for TLS's bad_certificate alert.
+	codeBadCertificate quic.TransportErrorCode = 0x100 + 42
+
+	neutralText = "internal error"
+)
+
+// encodeFailure returns as much of err as the other side may know.
+func encodeFailure(err error, maxText int) *sessionpb.Failure {
+	kind := fault.KindOf(err)
+	if kind == fault.Other {
+		return &sessionpb.Failure{Kind: uint32(kind), Text: []byte(neutralText)}
+	}
+	return &sessionpb.Failure{
+		Kind:             uint32(kind),
+		Text:             []byte(printable(err.Error(), maxText)),
+		Hint:             []byte(printable(fault.Hint(err), maxHint)),
+		RetryAfterMicros: micros(min(fault.RetryAfter(err), maxRetryAfter)),
+	}
+}
+
+// decodeFailure trusts nothing in failure to be short, printable or known.
+func decodeFailure(failure *sessionpb.Failure) error {
+	kind := fault.Other
+	if number := failure.Kind; number >= uint32(fault.Other) && number <= uint32(fault.Unverified) {
+		kind = fault.Kind(number)
+	}
+	text := printable(string(failure.Text), maxFailureText)
+	if text == "" {
+		text = kind.Error()
+	}
+	return kind.Errorf("%s", text).
+		WithHint(printable(string(failure.Hint), maxHint)).
+		WithRetryAfter(duration(failure.RetryAfterMicros, maxRetryAfter))
+}
+
+// printable returns at most limit bytes of text, with nothing that a terminal
+// would act on.
+func printable(text string, limit int) string {
+	var line strings.Builder
+	for _, r := range text {
+		if !unicode.IsPrint(r) {
+			r = utf8.RuneError
+		}
+		if line.Len()+utf8.RuneLen(r) > limit {
+			break
+		}
+		line.WriteRune(r)
+	}
+	return line.String()
+}
+
+// hangUp ends conn and tells the other side why. The first cause stands.
+func hangUp(conn *quic.Conn, cause error) {
+	reason, _ := proto.Marshal(encodeFailure(cause, maxClosingText)) // numbers and bytes always encode
+	_ = conn.CloseWithError(codeFailure, string(reason))             // never fails
+}
+
+// explain turns an error of QUIC's into a fault.
+func (e *Endpoint) explain(err error) error {
+	if local, ok := errors.AsType[*fault.Error](err); ok {
+		return local
+	}
+	if closed, ok := errors.AsType[*quic.ApplicationError](err); ok && closed.ErrorCode == codeFailure {
+		var failure sessionpb.Failure
+		if proto.Unmarshal([]byte(closed.ErrorMessage), &failure) == nil {
+			return decodeFailure(&failure)
+		}
+	}
+	if alert, ok := errors.AsType[*quic.TransportError](err); ok && alert.ErrorCode.IsCryptoError() {
+		if alert.Remote && alert.ErrorCode == codeBadCertificate {
+			return e.whyRefused()
+		}
+		return fault.Denied.Errorf("tls handshake failed: %s", printable(err.Error(), maxClosingText))
+	}
+	if _, ok := errors.AsType[*quic.StatelessResetError](err); ok {
+		return fault.Unavailable.Errorf("the other side has restarted")
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fault.Unavailable.Errorf("no answer: %w", context.DeadlineExceeded)
+	}
+	if _, ok := errors.AsType[*quic.IdleTimeoutError](err); ok {
+		return fault.Unavailable.Errorf("no answer")
+	}
+	return fault.Unavailable.Errorf("connection failed: %s", printable(err.Error(), maxClosingText))
+}
+
+// whyRefused works out what the other side had against this side's certificate,
+// because a TLS alert carries no text.
+func (e *Endpoint) whyRefused() error {
+	self := e.config.Credential
+	if _, err := self.Trust().Verify(self.Chain(), time.Now()); err != nil {
+		return fault.Denied.Errorf("the other side refused %s: %w", self.Identity().Name, err)
+	}
+	return fault.Denied.Errorf("the other side refused the certificate of %s: it is in another cluster, or its clock differs", self.Identity().Name).
+		WithHint("compare root.crt and the time on both machines")
+}
+
+// explainHandshake is explain for an error of package auth, which knows of a
+// closed connection only that it is closed.
+func (e *Endpoint) explainHandshake(conn *quic.Conn, err error) error {
+	if !errors.Is(err, net.ErrClosed) {
+		return err
+	}
+	hangUp(conn, err)
+	return e.explain(context.Cause(conn.Context()))
+}
+
+// expired is ctx.Err, without waiting for ctx's timer to notice the deadline.
+func expired(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
+		return context.DeadlineExceeded
+	}
+	return nil
+}

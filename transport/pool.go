@@ -1,0 +1,129 @@
+package transport
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// Session returns the open session with want at addr, or dials one. The address
+// is HOST:PORT. Whoever answers must be a peer, and must be named want unless
+// that is empty.
+//
+// Concurrent callers share one dial. It has a time limit of its own, and goes on
+// when ctx ends.
+func (e *Endpoint) Session(ctx context.Context, addr string, want pki.Name) (*Session, error) {
+	d, err := e.findOrDial(target{addr, want})
+	if err != nil {
+		return nil, err
+	}
+	if !d.finished() {
+		select {
+		case <-d.done:
+		case <-ctx.Done():
+			return nil, fault.Unavailable.Errorf("no answer from %s: %w", addr, ctx.Err())
+		}
+	}
+	return d.session, d.err
+}
+
+// pool holds the sessions that an endpoint has dialled, and its dials under way.
+type pool struct {
+	mu     sync.Mutex
+	dials  map[target]*dial
+	closed bool
+}
+
+type target struct {
+	addr string
+	want pki.Name
+}
+
+// dial is one attempt to reach a target. Its result is set before done closes.
+type dial struct {
+	done    chan struct{}
+	session *Session
+	err     error
+}
+
+func (d *dial) finished() bool {
+	select {
+	case <-d.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func (d *dial) usable() bool {
+	return d != nil && (!d.finished() || d.err == nil && !d.session.ended())
+}
+
+func (e *Endpoint) findOrDial(to target) (*dial, error) {
+	p := &e.pool
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed {
+		return nil, context.Cause(e.ctx)
+	}
+	if d := p.dials[to]; d.usable() {
+		return d, nil
+	}
+	if len(p.dials) >= maxDialled {
+		return nil, fault.Unavailable.Errorf("too many sessions are open").WithRetryAfter(busyRetryAfter)
+	}
+	if p.dials == nil {
+		p.dials = map[target]*dial{}
+	}
+	d := &dial{done: make(chan struct{})}
+	p.dials[to] = d
+	e.running.Go(func() { e.runDial(to, d) })
+	return d, nil
+}
+
+// runDial runs an outbound connection, from the dial to the end of its session.
+func (e *Endpoint) runDial(to target, d *dial) {
+	defer e.pool.forget(to, d)
+	s, err := e.dial(to)
+	if err != nil {
+		if e.ctx.Err() != nil {
+			err = context.Cause(e.ctx)
+		}
+		d.err = fmt.Errorf("%s: %w", printable(to.addr, maxClosingText), err)
+		close(d.done)
+		return
+	}
+	defer e.hangUpOnClose(s.conn)()
+	named := target{to.addr, s.peer.Name}
+	e.pool.offer(named, d)
+	defer e.pool.forget(named, d)
+	d.session = s
+	close(d.done)
+	s.live()
+}
+
+// offer files d under another target, unless that has a dial of its own.
+func (p *pool) offer(to target, d *dial) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.dials[to].usable() {
+		p.dials[to] = d
+	}
+}
+
+func (p *pool) forget(to target, d *dial) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.dials[to] == d {
+		delete(p.dials, to)
+	}
+}
+
+func (p *pool) close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.closed = true
+}

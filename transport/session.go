@@ -1,0 +1,123 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/frame"
+	"example.com/orthant/pki"
+)
+
+// Session is an authenticated connection. Once it has ended every call on it
+// fails, and [Endpoint.Session] dials a new one.
+type Session struct {
+	endpoint *Endpoint
+	conn     *quic.Conn
+	peer     pki.Identity
+	accepted bool
+	account  *account
+
+	callers [Bulk]*laneCaller // of a dialled session
+	served  [Bulk]atomic.Bool // of an accepted one: the lanes whose stream has come
+
+	workers sync.WaitGroup
+	blamed  atomic.Bool
+}
+
+// Peer returns the identity at the other end.
+func (s *Session) Peer() pki.Identity { return s.peer }
+
+// Call sends body to the other side's handler and returns its reply. It waits
+// while the lane is full, and never beyond ctx, whose deadline and cancellation
+// reach the handler. It only reads body, and not after it has returned.
+func (s *Session) Call(ctx context.Context, lane Lane, method Method, body []byte) ([]byte, error) {
+	if lane >= laneCount {
+		return nil, fault.Invalid.Errorf("there is no lane %d", lane)
+	}
+	if err := lane.checkSize("call", body); err != nil {
+		return nil, err
+	}
+	var result outcome
+	switch {
+	case expired(ctx) != nil:
+		result.err = expired(ctx)
+	case lane == Bulk:
+		result = s.callBulk(ctx, method, body)
+	default:
+		result = s.callers[lane].call(ctx, method, body)
+	}
+	if result.err == nil {
+		return result.body, nil
+	}
+	// The handler's deadline is the caller's too. Whichever side noticed first, the
+	// error is the same.
+	if err := expired(ctx); err != nil {
+		return nil, fault.Unavailable.Errorf("no answer from %s: %w", s.peer.Name, err)
+	}
+	return nil, result.err
+}
+
+// admit lists a session with an authenticated peer. After a nil error, the caller
+// must call live.
+func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Session, error) {
+	s := &Session{endpoint: e, conn: conn, peer: peer, accepted: accepted}
+	// Listed first and asked second, so that no session slips in between a change
+	// of Admit's mind and the Disconnect that follows it.
+	if err := e.roster.add(s); err != nil {
+		return nil, err
+	}
+	if e.config.Admit != nil {
+		if err := e.config.Admit(peer); err != nil {
+			e.roster.remove(s)
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// live returns when the session has ended and its workers are done.
+func (s *Session) live() {
+	expiry := time.NewTimer(time.Until(s.peer.Expires))
+	defer expiry.Stop()
+	select {
+	case <-s.conn.Context().Done():
+	case <-expiry.C:
+		hangUp(s.conn, fault.Denied.Errorf("certificate of %s expired at %s", s.peer.Name, s.peer.Expires.UTC().Format(time.RFC3339)))
+	}
+	s.workers.Wait()
+	s.endpoint.roster.remove(s)
+}
+
+// fail ends the session over an error on one of its streams.
+func (s *Session) fail(err error) {
+	switch {
+	case errors.Is(err, frame.ErrMalformed):
+		hangUp(s.conn, fault.Unavailable.Errorf("%s sent a %w", s.peer.Name, err))
+		if report := s.endpoint.config.Malformed; report != nil && !s.blamed.Swap(true) {
+			report(s.peer, fault.Invalid.Errorf("%w", err))
+		}
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		hangUp(s.conn, fault.Unavailable.Errorf("a transfer with %s stalled", s.peer.Name))
+	default:
+		hangUp(s.conn, fault.Unavailable.Errorf("%s cut off a stream", s.peer.Name))
+	}
+}
+
+func (s *Session) ended() bool { return s.conn.Context().Err() != nil }
+
+// whyEnded is for a session that has ended.
+func (s *Session) whyEnded() error {
+	return fmt.Errorf("session with %s ended: %w", s.peer.Name, s.endpoint.explain(context.Cause(s.conn.Context())))
+}
+
+func (s *Session) pace(stream *quic.Stream) paced {
+	return paced{stream: stream, period: s.endpoint.config.IdleTimeout}
+}
