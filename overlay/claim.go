@@ -1,0 +1,60 @@
+package overlay
+
+import "math"
+
+// zoneCost is what each copy already in a zone adds to the cost of a claim. It
+// is above any distance, so zones count first.
+const zoneCost = MaxDimension + 1
+
+// claim is a partition's bid for a candidate. The zero claim is on nobody.
+type claim struct {
+	on   *candidate
+	cost int
+}
+
+// best returns p's cheapest claim for one rank, among the candidates that are
+// not its replicas of another rank.
+//
+// Distance counts only beyond that of the member nearest to the aim. Otherwise a
+// new dimension would push half of the aims one step from everybody, reorder the
+// claims, and move data among members that the join has nothing to do with.
+func (pl *placer) best(p Partition, rank int, among []*candidate) claim {
+	aim := (Vertex(p) ^ offsets[rank]) & pl.cubeMask
+	seats := pl.seatsOf(p)
+	for other, c := range seats {
+		if c != nil && other != rank {
+			c.seated = true
+			pl.inZone[c.zone]++
+		}
+	}
+	best := claim{cost: math.MaxInt}
+	for _, c := range among {
+		cost := pl.inZone[c.zone]*zoneCost + distance(c.vertex, aim)
+		if cost > best.cost || c.seated {
+			continue
+		}
+		if cost < best.cost || lot(p, c.vertex) < lot(p, best.on.vertex) {
+			best = claim{on: c, cost: cost}
+		}
+	}
+	for _, c := range seats {
+		if c != nil {
+			c.seated = false
+			pl.inZone[c.zone] = 0
+		}
+	}
+	if best.on == nil {
+		return claim{}
+	}
+	best.cost -= pl.gaps[aim]
+	return best
+}
+
+// lot breaks ties, evenly and without regard to who else is a member. It is the
+// finaliser of MurmurHash3, a bijection, so two lots are never equal.
+func lot(p Partition, v Vertex) uint32 {
+	x := uint32(p)<<MaxDimension | uint32(v)
+	x = (x ^ x>>16) * 0x85ebca6b
+	x = (x ^ x>>13) * 0xc2b2ae35
+	return x ^ x>>16
+}
