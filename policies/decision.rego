@@ -1,0 +1,25 @@
+# The verdict on a call: the first of these that applies.
+#
+# Package orthant.custom is reserved for a cluster's own rules. Its allow and
+# deny are sets of phrases, and the least phrase is the one reported.
+package orthant
+
+import data.orthant.custom
+import data.orthant.stock
+
+decision := {"allow": false, "rule": "blocked"} if {
+	input.subject.tier == "blocked"
+} else := {"allow": false, "rule": rule} if {
+	not runs_ledger
+	rule := min(custom.deny)
+} else := {"allow": true, "rule": rule} if {
+	rule := stock.allow
+} else := {"allow": true, "rule": rule} if {
+	rule := min(custom.allow)
+} else := {"allow": false, "rule": stock.refusal}
+
+# No custom rule may stop the calls that it would take to replace that rule.
+runs_ledger if {
+	input.subject.role in {"admin", "peer"}
+	input.action in {"follow", "submit", "coordinate"}
+}
