@@ -1,0 +1,90 @@
+package caserver
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"log"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// call answers an enrolled identity. It decides itself which roles may call.
+type call func(ctx context.Context, caller pki.Identity, body []byte) ([]byte, error)
+
+// authenticated is the other end of enroll.CA.Post. It reads the body, of up to
+// maxBody bytes, only from a caller with a valid certificate of this cluster.
+func (s *server) authenticated(maxBody int64, answer call) http.Handler {
+	return s.handler(func(r *http.Request) ([]byte, error) {
+		if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
+			return nil, fault.Denied.Errorf("this route needs the certificate of an enrolled identity")
+		}
+		var chain [][]byte
+		for _, certificate := range r.TLS.PeerCertificates {
+			chain = append(chain, certificate.Raw)
+		}
+		caller, err := s.authority.Trust().Verify(chain, time.Now())
+		if err != nil {
+			return nil, err
+		}
+		body, err := readBody(r, maxBody)
+		if err != nil {
+			return nil, err
+		}
+		return answer(r.Context(), caller, body)
+	})
+}
+
+// handler sends what answer returns: its reply, or its error as a Failure.
+func (s *server) handler(answer func(*http.Request) ([]byte, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		// A failed write means that the caller has gone, and there is nobody to tell.
+		reply, err := answer(r)
+		if err == nil {
+			w.Header().Set("Content-Type", "application/octet-stream")
+			w.Header().Set("Content-Length", strconv.Itoa(len(reply)))
+			_, _ = w.Write(reply)
+			return
+		}
+		failure := caproto.FailureOf(err)
+		if failure.Kind == fault.Other {
+			s.log.Error("call failed", "route", r.Pattern, "remote", r.RemoteAddr, "error", err)
+		} else if s.refusals.Allow() {
+			s.log.Warn("call refused", "route", r.Pattern, "remote", r.RemoteAddr, "error", err)
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(failure.Status())
+		_ = json.NewEncoder(w).Encode(failure)
+	})
+}
+
+func readBody(r *http.Request, limit int64) ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(r.Body, limit+1))
+	if err != nil {
+		return nil, fault.Unavailable.Errorf("the request did not arrive whole")
+	}
+	if int64(len(body)) > limit {
+		return nil, fault.Invalid.Errorf("the request is past the limit of %d bytes", limit)
+	}
+	return body, nil
+}
+
+// httpLog takes the lines of net/http, most of which are failed handshakes.
+func (s *server) httpLog() *log.Logger { return log.New(httpLines{s}, "", 0) }
+
+type httpLines struct{ server *server }
+
+func (h httpLines) Write(line []byte) (int, error) {
+	// A health check connects and hangs up, which is no news.
+	if text := strings.TrimSpace(string(line)); !strings.HasSuffix(text, ": EOF") && h.server.refusals.Allow() {
+		h.server.log.Warn("connection failed", "error", text)
+	}
+	return len(line), nil
+}

@@ -1,0 +1,57 @@
+package caserver
+
+import (
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki/authority"
+)
+
+type server struct {
+	authority *authority.Authority
+	routes    *http.ServeMux
+	log       *slog.Logger
+	refusals  *rate.Limiter // of lines in the log
+}
+
+func newServer(a *authority.Authority, log *slog.Logger) *server {
+	s := &server{
+		authority: a,
+		routes:    http.NewServeMux(),
+		log:       log,
+		refusals:  rate.NewLimiter(refusalsLoggedPerSecond, refusalsLoggedAtOnce),
+	}
+	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.enroll))
+	s.routes.Handle("/", s.handler(func(*http.Request) ([]byte, error) {
+		return nil, fault.NotFound.Errorf("the ca has no such route")
+	}))
+	return s
+}
+
+func (s *server) enroll(r *http.Request) ([]byte, error) {
+	body, err := readBody(r, caproto.MaxEnrollRequest)
+	if err != nil {
+		return nil, err
+	}
+	var request caproto.EnrollRequest
+	if err := caproto.Decode("the request", body, &request); err != nil {
+		return nil, err
+	}
+	enrolment, err := s.authority.Enroll(r.Context(), authority.Request{
+		Secret:                 request.Secret,
+		CSR:                    request.CSR,
+		EncryptionKey:          request.EncryptionKey,
+		EncryptionKeySignature: request.EncryptionKeySignature,
+	}, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	s.log.Info("enrolled", "name", enrolment.Name, "role", enrolment.Role, "remote", r.RemoteAddr)
+	return json.Marshal(caproto.EnrollReply{Version: caproto.Version, Chain: enrolment.Chain})
+}

@@ -1,0 +1,95 @@
+package enroll
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"time"
+
+	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// A call is a handshake and a few small writes, so this much means a dead CA.
+const callTimeout = 30 * time.Second
+
+// CA calls a cluster's CA. It holds no connection between calls, needs no
+// closing, and is safe for concurrent use.
+type CA struct {
+	url   string
+	trust *pki.Trust
+	own   []tls.Certificate
+}
+
+// Dial returns the CA that dir was enrolled with, without connecting yet. It
+// fails with fs.ErrNotExist if dir records none.
+func Dial(dir string, cred *pki.Credential) (*CA, error) {
+	address, err := caproto.ReadAddress(dir)
+	if err != nil {
+		return nil, err
+	}
+	return newCA(address.String(), cred.Trust(), []tls.Certificate{cred.TLSCertificate()}), nil
+}
+
+func newCA(url string, trust *pki.Trust, own []tls.Certificate) *CA {
+	return &CA{url: url, trust: trust, own: own}
+}
+
+// Post sends body to a path such as "/v1/enroll", and returns a reply of up to
+// maxReply bytes. The CA's errors keep their kind; no answer is fault.Unavailable.
+func (c *CA) Post(ctx context.Context, path string, body []byte, maxReply int64) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, fault.Invalid.Errorf("%w", err)
+	}
+	request.Close = true
+	conn, err := dialTLS(ctx, c.url, c.own, func(chain []*x509.Certificate) error {
+		return checkServer(chain, c.trust, time.Now())
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.SetDeadline(time.Now()) })()
+
+	status, reply, err := exchange(conn, request, max(maxReply, caproto.MaxFailure))
+	switch {
+	case err != nil:
+		if ctx.Err() != nil {
+			err = ctx.Err()
+		}
+		return nil, fault.Unavailable.Errorf("no answer from the ca at %s: %w", c.url, err)
+	case status != http.StatusOK:
+		return nil, caproto.ErrorOf(status, reply)
+	case int64(len(reply)) > maxReply:
+		return nil, fault.Other.Errorf("the ca's reply is past the limit of %d bytes", maxReply)
+	}
+	return reply, nil
+}
+
+// exchange runs one request on conn, and reads at most one byte past limit. An
+// http.Client would bring redirects, proxies and goroutines that outlive the call.
+func exchange(conn net.Conn, request *http.Request, limit int64) (status int, reply []byte, err error) {
+	// A server that refuses a request may answer before it has read all of it.
+	errWrite := request.Write(conn)
+	wire := &io.LimitedReader{R: conn, N: caproto.MaxHeaders}
+	response, err := http.ReadResponse(bufio.NewReader(wire), request) //nolint:bodyclose // That would read on; closing conn frees all.
+	if err != nil {
+		if errWrite != nil {
+			err = errWrite
+		}
+		return 0, nil, err
+	}
+	wire.N = math.MaxInt64
+	reply, err = io.ReadAll(io.LimitReader(response.Body, min(limit, math.MaxInt64-1)+1))
+	return response.StatusCode, reply, err
+}

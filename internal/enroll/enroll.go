@@ -1,0 +1,92 @@
+// Package enroll is the caller's side of the CA.
+//
+// [Enroll] turns a token into an enrolled directory, and [Dial] lets that
+// identity call the CA. Neither sends a byte of its request before the server has
+// shown that it is the cluster's CA.
+package enroll
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// Enroll makes keys in dir, under the passphrase unless it is empty, and has the
+// CA that the token names certify them.
+//
+// If the CA refuses or cannot be found, dir is left as it was. If the outcome is
+// unknown the keys stay, and the same call finishes the enrolment.
+func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential, error) {
+	parsed, err := caproto.ParseToken(token)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkVacant(dir); err != nil {
+		return nil, err
+	}
+	trust, rootPEM, err := fetchRoot(ctx, parsed)
+	if err != nil {
+		return nil, err
+	}
+	// The keys are on disk before the token is spent on them.
+	draft, err := openDraft(dir, trust, passphrase)
+	if err != nil {
+		return nil, err
+	}
+	defer draft.close()
+	request, err := caproto.NewEnrollRequest(parsed, trust.ID(), draft.keys)
+	if err != nil {
+		return nil, err
+	}
+	body, err := json.Marshal(request) //nolint:gosec // The secret is what this message is for.
+	if err != nil {
+		return nil, err
+	}
+	reply, err := newCA(parsed.URL, trust, nil).Post(ctx, caproto.EnrollPath, body, caproto.MaxEnrollReply)
+	if err != nil && isRefusal(err) {
+		return nil, err
+	}
+	draft.keep()
+	var credential *pki.Credential
+	if err == nil {
+		credential, err = credentialOf(reply, trust, draft.keys, time.Now())
+	}
+	if err == nil {
+		err = draft.finish(rootPEM, parsed.URL, credential.Chain())
+	}
+	if err != nil {
+		return nil, withRetryHint(err)
+	}
+	return credential, nil
+}
+
+// isRefusal reports whether err shows that the token was not spent on these keys.
+func isRefusal(err error) bool {
+	kind := fault.KindOf(err)
+	return kind == fault.Denied || kind == fault.Invalid || kind == fault.Unverified
+}
+
+func withRetryHint(err error) error {
+	hint := "try again with the same token and --dir"
+	if first := fault.Hint(err); first != "" {
+		hint = first + "; then " + hint
+	}
+	return fault.KindOf(err).Errorf("%w", err).WithHint(hint).WithRetryAfter(fault.RetryAfter(err))
+}
+
+func credentialOf(body []byte, trust *pki.Trust, keys *pki.Keyset, now time.Time) (*pki.Credential, error) {
+	var reply caproto.EnrollReply
+	if err := caproto.Decode("the ca's reply", body, &reply); err != nil {
+		return nil, fault.Unverified.Errorf("%w", err)
+	}
+	credential, err := pki.NewCredential(trust, reply.Chain, keys, now)
+	if err != nil {
+		return nil, fmt.Errorf("the ca's reply: %w", err)
+	}
+	return credential, nil
+}

@@ -1,0 +1,138 @@
+package authority
+
+import (
+	"cmp"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+)
+
+// Invitation is what a token lets its holder become.
+type Invitation struct {
+	Name    pki.Name
+	Role    pki.Role
+	Groups  []pki.Name
+	Zone    pki.Name      // for a peer only
+	TTL     time.Duration // of the token; an hour if zero
+	CertTTL time.Duration // of the certificate, from enrolment; 30 days if zero
+}
+
+// OpenInvitation is an invitation whose token can still be used.
+type OpenInvitation struct {
+	Invitation
+	Expires time.Time
+}
+
+// Invite returns a token for a name that is not enrolled. The CA keeps only its
+// hash. Of several tokens for one name, the first to be used wins.
+func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, err error) {
+	invitation.TTL = cmp.Or(invitation.TTL, defaultTokenTTL)
+	invitation.CertTTL = cmp.Or(invitation.CertTTL, defaultCertTTL)
+	invitation.Groups = slices.Compact(slices.Sorted(slices.Values(invitation.Groups)))
+	if err := invitation.check(); err != nil {
+		return "", err
+	}
+	if now.Add(invitation.CertTTL).After(a.issuer.NotAfter) {
+		return "", fault.Invalid.Errorf("the certificate would outlive its issuer, which expires at %s", stamp(a.issuer.NotAfter)).
+			WithHint("give a shorter --cert-ttl")
+	}
+	switch holder, err := a.readIdentity(invitation.Name); {
+	case err != nil:
+		return "", err
+	case holder != nil:
+		return "", fault.Invalid.Errorf("%s is already enrolled", invitation.Name).WithHint("names are unique; choose another")
+	}
+	made := caproto.Token{Pin: caproto.PinOf(a.root.Raw), URL: a.URL()}
+	rand.Read(made.Secret[:])
+	err = writeRecord(a.recordPath(tokensDir, hashSecret(made.Secret[:])), tokenRecord{
+		Version:   caproto.Version,
+		Name:      invitation.Name,
+		Role:      invitation.Role,
+		Groups:    invitation.Groups,
+		Zone:      invitation.Zone,
+		CertTTLMS: invitation.CertTTL.Milliseconds(),
+		Created:   now.UTC(),
+		Expires:   now.Add(invitation.TTL).UTC(),
+	}, disk.Create)
+	if err != nil {
+		return "", err
+	}
+	return made.Encode(), nil
+}
+
+func (i Invitation) check() error {
+	if _, err := pki.ParseName(string(i.Name)); err != nil {
+		return err
+	}
+	if _, err := pki.ParseRole(string(i.Role)); err != nil {
+		return err
+	}
+	for _, group := range i.Groups {
+		if _, err := pki.ParseName(string(group)); err != nil {
+			return fmt.Errorf("group: %w", err)
+		}
+	}
+	if _, err := pki.ParseName(string(i.Zone)); err != nil && i.Zone != "" {
+		return fmt.Errorf("zone: %w", err)
+	}
+	switch {
+	case len(i.Groups) > maxGroups:
+		return fault.Invalid.Errorf("%d groups are past the limit of %d", len(i.Groups), maxGroups)
+	case i.Zone != "" && i.Role != pki.Peer:
+		return fault.Invalid.Errorf("only a peer has a zone, and %s has the role %s", i.Name, i.Role)
+	case i.TTL <= 0:
+		return fault.Invalid.Errorf("a token's lifetime must be above zero")
+	case i.CertTTL < time.Second:
+		return fault.Invalid.Errorf("a certificate's lifetime must be at least 1s")
+	}
+	return nil
+}
+
+// Invitations returns those that are open at now, by name and then expiry.
+func (a *Authority) Invitations(now time.Time) ([]OpenInvitation, error) {
+	hashes, err := a.recordIDs(tokensDir)
+	if err != nil {
+		return nil, err
+	}
+	var open []OpenInvitation
+	for _, hash := range hashes {
+		invited, err := a.readToken(hash)
+		if err != nil {
+			return nil, err
+		}
+		if invited != nil && now.Before(invited.Expires) && !exists(a.recordPath(identitiesDir, string(invited.Name))) {
+			open = append(open, *invited)
+		}
+	}
+	slices.SortFunc(open, func(x, y OpenInvitation) int {
+		return cmp.Or(cmp.Compare(x.Name, y.Name), x.Expires.Compare(y.Expires))
+	})
+	return open, nil
+}
+
+// readToken returns nil for a token that this CA did not make.
+func (a *Authority) readToken(hash string) (*OpenInvitation, error) {
+	path := a.recordPath(tokensDir, hash)
+	r, err := readRecord[tokenRecord](path)
+	if r == nil {
+		return nil, err
+	}
+	invitation := Invitation{
+		Name:    r.Name,
+		Role:    r.Role,
+		Groups:  r.Groups,
+		Zone:    r.Zone,
+		TTL:     r.Expires.Sub(r.Created),
+		CertTTL: time.Duration(r.CertTTLMS) * time.Millisecond,
+	}
+	if err := invitation.check(); err != nil {
+		return nil, fault.Other.Errorf("%s is damaged: %w", path, err)
+	}
+	return &OpenInvitation{Invitation: invitation, Expires: r.Expires}, nil
+}

@@ -1,0 +1,25 @@
+package authority
+
+import "time"
+
+const (
+	day  = 24 * time.Hour
+	year = 365 * day
+
+	// A new root must reach every machine, so it is rarely replaced.
+	rootLifetime   = 20 * year
+	issuerLifetime = 10 * year
+	// The server's key is in memory only, and cheap to replace.
+	serverLifetime = 7 * day
+	// A new certificate works at once on a machine whose clock is behind.
+	backdating = 5 * time.Minute
+
+	defaultURL      = "https://127.0.0.1:7400"
+	defaultTokenTTL = time.Hour
+	defaultCertTTL  = 30 * day
+
+	// Groups travel in every handshake. This many of the longest take under 5 KiB.
+	maxGroups = 64
+	// The lock is held for two small writes; a longer wait means a stuck disk.
+	maxLockWait = 20 * time.Second
+)
