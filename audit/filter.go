@@ -1,0 +1,48 @@
+package audit
+
+import (
+	"bytes"
+	"time"
+
+	"example.com/orthant/pki"
+)
+
+// Filter selects the events that have exactly its values. A zero field selects all.
+type Filter struct {
+	Subject pki.Name
+	Key     string
+	Action  string
+	Outcome Outcome
+	Since   time.Time // at or after
+}
+
+// Match reports whether f selects e.
+func (f Filter) Match(e Event) bool {
+	return (f.Subject == "" || f.Subject == e.Subject) &&
+		(f.Key == "" || f.Key == e.Key) &&
+		(f.Action == "" || f.Action == e.Action) &&
+		(f.Outcome == "" || f.Outcome == e.Outcome) &&
+		(f.Since.IsZero() || !e.Time.Before(f.Since))
+}
+
+// pattern is a filter's text fields in their stored spelling. Quotes within
+// values are escaped, so no value can pass for a field.
+type pattern [][]byte
+
+func (f Filter) pattern() pattern {
+	return pattern{
+		appendFieldIfSet(nil, "key", f.Key),
+		appendFieldIfSet(nil, "subject", f.Subject),
+		appendFieldIfSet(nil, "action", f.Action),
+		appendFieldIfSet(nil, "outcome", f.Outcome),
+	}
+}
+
+func (p pattern) match(line []byte) bool {
+	for _, field := range p {
+		if !bytes.Contains(line, field) {
+			return false
+		}
+	}
+	return true
+}

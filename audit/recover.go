@@ -1,0 +1,201 @@
+package audit
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/fault"
+)
+
+// openStore checks the log in dir, or starts one. If events may have been lost
+// since it was last open, gap says why. A log that is refused is left as it was.
+func openStore(dir directory, signer Signer, segmentSize int64) (s *store, gap string, err error) {
+	marked, err := directoryFormat().Check(string(dir))
+	if err != nil {
+		return nil, "", err
+	}
+	if err := os.MkdirAll(string(dir), disk.Folder); err != nil {
+		return nil, "", err
+	}
+	lock, err := disk.Claim(dir.file(lockFile))
+	if err != nil {
+		return nil, "", err
+	}
+	s = &store{dir: dir, lock: lock, notary: notary{signer}, segmentSize: segmentSize}
+	if gap, err = s.load(marked); err != nil {
+		_ = s.close()
+		return nil, "", err
+	}
+	return s, gap, nil
+}
+
+func (s *store) load(marked bool) (gap string, err error) {
+	if s.firsts, err = s.dir.segments(); err != nil {
+		return "", err
+	}
+	if !marked && len(s.firsts) > 0 {
+		return "", fault.Invalid.Errorf("%s holds audit segments but no FORMAT file", s.dir).WithHint("restore that file from a backup")
+	}
+	last, err := s.readCheckpoint()
+	if err != nil {
+		return "", err
+	}
+	var tail []byte
+	if len(s.firsts) == 0 && last.size == 0 {
+		err = s.create()
+	} else {
+		tail, err = s.resume(last)
+	}
+	if err != nil {
+		return "", err
+	}
+	s.dir.removeDrafts()
+	crashed, err := s.markRunning()
+	if err != nil {
+		return "", err
+	}
+	switch {
+	case len(tail) > 0:
+		gap = fmt.Sprintf("the log was not closed, and %d bytes after its last whole event were dropped", len(tail))
+	case crashed:
+		gap = "the log was not closed, so events that were not yet on disk may be missing"
+	}
+	return gap, s.dropTail(tail)
+}
+
+func (s *store) readCheckpoint() (checkpoint, error) {
+	signed, err := readUpTo(s.dir.file(checkpointFile), maxLineSize)
+	switch missing := errors.Is(err, fs.ErrNotExist); {
+	case missing && len(s.firsts) == 0:
+		return checkpoint{}, nil
+	case missing:
+		return checkpoint{}, s.dir.unverified("its checkpoint is missing")
+	case err != nil:
+		return checkpoint{}, err
+	}
+	last, err := s.notary.open(signed)
+	if err != nil {
+		return checkpoint{}, s.dir.unverified("%w", err)
+	}
+	return last, nil
+}
+
+// create signs the empty log first, so that segments never lack a checkpoint.
+func (s *store) create() (err error) {
+	var empty tree
+	if err := cmp.Or(directoryFormat().Mark(string(s.dir)), disk.SyncDir(s.dir.file(".."))); err != nil {
+		return err
+	}
+	if err := s.sign(checkpoint{root: empty.root()}); err != nil {
+		return err
+	}
+	s.firsts = []uint64{0}
+	s.live, err = createSegment(s.dir, empty, time.Time{})
+	return err
+}
+
+// resume holds the live segment to the last checkpoint, takes in the whole
+// events after it, and returns the bytes that are left over.
+func (s *store) resume(last checkpoint) (tail []byte, err error) {
+	if len(s.firsts) == 0 {
+		return nil, s.dir.unverified("it has no events, and its checkpoint covers %d", last.size)
+	}
+	first := s.firsts[len(s.firsts)-1]
+	if last.size < first {
+		return nil, s.dir.unverified("its checkpoint covers %d events, and is older than the segment that starts at %d", last.size, first)
+	}
+	base, err := s.readBase(first)
+	if err != nil {
+		return nil, err
+	}
+	// Twice the size that the log writes leaves room for any tail.
+	lines, err := readUpTo(s.dir.lines(first), 2*segmentSize)
+	if err != nil {
+		return nil, err
+	}
+	live := newSegment(s.dir, base, last.time)
+	for line := range bytes.Lines(lines) {
+		if live.tree.size == last.size || line[len(line)-1] != '\n' {
+			break
+		}
+		live.include(line)
+	}
+	switch {
+	case live.tree.size < last.size:
+		return nil, s.dir.unverified("it has %d events, and its checkpoint covers %d", live.tree.size, last.size)
+	case live.tree.root() != last.root:
+		return nil, s.dir.unverified("%s or its hashes differ from the checkpoint", filepath.Base(live.path()))
+	}
+	for line := range bytes.Lines(lines[live.size:]) {
+		text, whole := bytes.CutSuffix(line, []byte{'\n'})
+		e, err := ParseEvent(text)
+		if seq, ok := seqOf(text); !whole || err != nil || !ok || seq != live.tree.size ||
+			!timeOf(text).Equal(e.Time) || e.Time.Before(live.last) || e.Node != s.notary.signer.Identity().Name {
+			break
+		}
+		live.include(line)
+		live.last = e.Time
+	}
+	s.live, s.checked = live, last.size
+	return lines[live.size:], live.attach()
+}
+
+func (s *store) readBase(first uint64) (tree, error) {
+	if first == 0 {
+		return tree{}, nil
+	}
+	file, err := os.Open(s.dir.hashes(first))
+	if errors.Is(err, fs.ErrNotExist) {
+		return tree{}, s.dir.unverified("%s is missing", filepath.Base(s.dir.hashes(first)))
+	}
+	if err != nil {
+		return tree{}, err
+	}
+	defer file.Close()
+	base, err := readTree(file, first)
+	if err != nil {
+		return tree{}, s.dir.unverified("cannot read %s: %w", filepath.Base(file.Name()), err)
+	}
+	return base, nil
+}
+
+// markRunning needs no free space, so that a node starts on a full disk.
+func (s *store) markRunning() (wasRunning bool, err error) {
+	file, err := os.OpenFile(s.dir.file(runningFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, disk.Secret)
+	if errors.Is(err, fs.ErrExist) {
+		return true, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	return false, cmp.Or(file.Close(), disk.SyncDir(string(s.dir)))
+}
+
+// dropTail cuts the live file back to its whole events, and syncs those: a killed
+// process may have left them in the system's cache. A tail that is more than one
+// torn line may hold evidence, and is kept.
+func (s *store) dropTail(tail []byte) error {
+	if bytes.IndexByte(tail, '\n') >= 0 {
+		if err := disk.Replace(s.dir.aside(s.live.tree.size), tail, disk.Secret); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(os.Truncate(s.live.path(), s.live.size), s.live.file.Sync())
+}
+
+func readUpTo(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, limit))
+}
