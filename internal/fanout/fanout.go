@@ -1,0 +1,68 @@
+// Package fanout asks several peers the same question, troubling no more of them
+// than it has to, and paces retries.
+package fanout
+
+import (
+	"context"
+	"iter"
+	"time"
+
+	"example.com/orthant/pki"
+)
+
+// Plan says whom to ask, and when.
+type Plan struct {
+	Peers    []pki.Name    // best first
+	Eager    int           // how many to ask at once
+	Patience time.Duration // after which the rest are asked too
+}
+
+// All is the plan that asks every peer at once.
+func All(peers []pki.Name) Plan { return Plan{Peers: peers, Eager: len(peers)} }
+
+// Answer is what came of asking one peer.
+type Answer[T any] struct {
+	Peer  pki.Name
+	Value T
+	Err   error
+}
+
+// Ask yields answers as they come. Beyond the plan, it asks one more peer for
+// each that fails, and whenever the loop goes on with no call under way. Leaving
+// the loop cancels the calls that are left, without waiting for them. ask must
+// return soon after its context ends.
+func Ask[T any](ctx context.Context, plan Plan, ask func(context.Context, pki.Name) (T, error)) iter.Seq[Answer[T]] {
+	return func(yield func(Answer[T]) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		answers := make(chan Answer[T], len(plan.Peers))
+		unasked, waiting := plan.Peers, 0
+		start := func(n int) {
+			n = min(n, len(unasked))
+			for _, peer := range unasked[:n] {
+				go func() {
+					value, err := ask(ctx, peer)
+					answers <- Answer[T]{peer, value, err}
+				}()
+			}
+			unasked, waiting = unasked[n:], waiting+n
+		}
+		start(max(plan.Eager, 1))
+		impatient := time.NewTimer(plan.Patience)
+		defer impatient.Stop()
+		for waiting > 0 {
+			select {
+			case <-impatient.C:
+				start(len(unasked))
+			case answer := <-answers:
+				waiting--
+				if !yield(answer) {
+					return
+				}
+				if answer.Err != nil || waiting == 0 {
+					start(1)
+				}
+			}
+		}
+	}
+}

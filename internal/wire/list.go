@@ -1,0 +1,14 @@
+package wire
+
+import "example.com/orthant/acl"
+
+// ListOf returns a list as it is signed.
+func ListOf(list acl.List) *AccessList {
+	readers, writers := list.Strings()
+	return &AccessList{Readers: readers, Writers: writers}
+}
+
+// Parse checks the entries of a list.
+func (x *AccessList) Parse() (acl.List, error) {
+	return acl.NewList(x.GetReaders(), x.GetWriters())
+}

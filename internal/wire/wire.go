@@ -1,0 +1,91 @@
+// Package wire defines every message that is signed, stored or sent in a call.
+//
+// The .proto files are the reference. Field and method numbers are never reused.
+// Calls ignore fields that they do not know; signed messages do not, because a
+// reader must not accept what it cannot check.
+package wire
+
+import (
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/transport"
+)
+
+// The calls that a peer answers.
+const (
+	MethodKey        transport.Method = 1 // KeyRequest, KeyReply
+	MethodInventory  transport.Method = 2 // InventoryRequest, InventoryReply
+	MethodSync       transport.Method = 3 // SyncRequest, News
+	MethodSubmit     transport.Method = 4 // SubmitRequest, Empty
+	MethodDeliberate transport.Method = 5 // Deliberation, Empty
+	MethodAudit      transport.Method = 6 // AuditRequest, AuditReply
+)
+
+// The routes by which the CA follows the cluster.
+const (
+	RouteSync   = "/v1/sync"   // SyncRequest, News
+	RouteReport = "/v1/report" // News, Receipt
+)
+
+// InlineBody is the largest body that travels among pipelined calls. A larger
+// one gets a stream of its own, so that it holds up nothing behind it.
+const InlineBody = 64 << 10
+
+var (
+	// ErrMalformed marks bytes that no honest party of any release sends.
+	ErrMalformed = fault.Invalid.Errorf("malformed message")
+	// ErrNewer marks a signed message that only a newer release can check.
+	ErrNewer = fault.Other.Errorf("written by a newer release").WithHint("upgrade orthant")
+)
+
+// Lane returns the lane for a request that carries or asks for a body of size bytes.
+func Lane(size int64) transport.Lane {
+	if size > InlineBody {
+		return transport.Bulk
+	}
+	return transport.Data
+}
+
+// Decode parses the body of a call.
+func Decode(data []byte, into proto.Message) error {
+	if proto.Unmarshal(data, into) != nil {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// DecodeSigned parses a message that a signature covers.
+func DecodeSigned(data []byte, into proto.Message) error {
+	if err := Decode(data, into); err != nil {
+		return err
+	}
+	return RefuseUnknown(into)
+}
+
+// RefuseUnknown fails with ErrNewer if message has a field, at any depth, that
+// this release does not know.
+func RefuseUnknown(message proto.Message) error {
+	if hasUnknown(message.ProtoReflect()) {
+		return ErrNewer
+	}
+	return nil
+}
+
+func hasUnknown(message protoreflect.Message) bool {
+	found := len(message.GetUnknown()) > 0
+	message.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		switch {
+		case field.Message() == nil:
+		case field.IsList():
+			for i := range value.List().Len() {
+				found = found || hasUnknown(value.List().Get(i).Message())
+			}
+		default:
+			found = found || hasUnknown(value.Message())
+		}
+		return !found
+	})
+	return found
+}
