@@ -1,0 +1,154 @@
+package ledger
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const (
+	votePurpose = pki.Purpose("ledger head")
+	// More than a body takes beyond its entries, and than an entry beyond its own size.
+	blockOverhead = 64
+)
+
+// ErrSplit marks a block that follows some other history than the reader's.
+var ErrSplit = fault.Unverified.Errorf("it belongs to another ledger, or to a split of this one")
+
+// Compose returns the body of the next block, with as many of entries as are
+// valid together and fit, or nil if none is.
+func (s *State) Compose(entries []*wire.Entry) ([]byte, error) {
+	body := &wire.BlockBody{Version: version, Index: s.head.Index + 1, Previous: s.head.Hash[:]}
+	scratch, room := *s, MaxBlock
+	for _, entry := range entries {
+		if size := proto.Size(entry) + blockOverhead; size <= room && scratch.apply(entry, strict) == nil {
+			body.Entries, room = append(body.Entries, entry), room-size
+		}
+	}
+	if len(body.GetEntries()) == 0 {
+		return nil, nil
+	}
+	return proto.Marshal(body)
+}
+
+// Consider checks a body that has no votes yet, and returns the head to vote for.
+func (s *State) Consider(body []byte) (Head, error) {
+	after, err := s.extend(body, strict)
+	if err != nil {
+		return Head{}, err
+	}
+	return after.head, nil
+}
+
+// Extend returns the state after block, which needs valid entries and the votes
+// of a majority of the coordinators. Those are the ones from before the block,
+// so that nobody can vote themselves in.
+func (s *State) Extend(block *wire.Block) (*State, error) {
+	after, err := s.extend(block.GetBody(), strict)
+	if err == nil {
+		voters := s
+		if !s.Founded() {
+			voters = after
+		}
+		err = errors.Join(wire.RefuseUnknown(block), voters.checkVotes(after.head, block.GetVotes()))
+	}
+	switch {
+	case errors.Is(err, wire.ErrNewer):
+		return nil, fmt.Errorf("ledger block %d was %w", s.head.Index+1, wire.ErrNewer)
+	case err != nil:
+		return nil, fault.Unverified.Errorf("ledger block %d refused: %w", s.head.Index+1, err)
+	}
+	return after, nil
+}
+
+func (s *State) extend(encoded []byte, how scrutiny) (*State, error) {
+	if len(encoded) > MaxBlock {
+		return nil, wire.ErrMalformed
+	}
+	var body wire.BlockBody
+	switch err := wire.DecodeSigned(encoded, &body); {
+	case err != nil:
+		return nil, err
+	case body.GetVersion() > version:
+		return nil, wire.ErrNewer
+	case body.GetVersion() != version || len(body.GetEntries()) == 0:
+		return nil, wire.ErrMalformed
+	case body.GetIndex() != s.head.Index+1 || !bytes.Equal(body.GetPrevious(), s.head.Hash[:]):
+		return nil, ErrSplit
+	}
+	after := *s
+	for _, entry := range body.GetEntries() {
+		if err := after.apply(entry, how); err != nil {
+			return nil, err
+		}
+	}
+	if after.current == nil {
+		return nil, errors.New("the first block does not found a cluster")
+	}
+	after.head = Head{Index: body.GetIndex(), Hash: sha256.Sum256(encoded)}
+	if !s.Founded() {
+		after.id = after.head.Hash
+	}
+	if !slices.Equal(after.coordinators, s.coordinators) || after.head.Index-s.council >= CouncilBlocks {
+		after.council = after.head.Index
+	}
+	return &after, nil
+}
+
+// IndexOf returns the index that a body claims, or zero if it is unreadable.
+func IndexOf(encoded []byte) uint64 {
+	var body wire.BlockBody
+	if wire.Decode(encoded, &body) != nil {
+		return 0
+	}
+	return body.GetIndex()
+}
+
+// Majority returns how many votes the next block needs.
+func (s *State) Majority() int { return len(s.coordinators)/2 + 1 }
+
+func (s *State) checkVotes(head Head, votes []*wire.Vote) error {
+	if len(votes) < s.Majority() {
+		return fmt.Errorf("it has %d of the %d votes that it needs", len(votes), s.Majority())
+	}
+	seen := map[string]bool{}
+	for _, vote := range votes {
+		if seen[vote.GetCoordinator()] {
+			return errors.New("a coordinator's vote is counted twice")
+		}
+		seen[vote.GetCoordinator()] = true
+		if err := s.CheckVote(head, vote); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// CheckVote fails unless vote is a coordinator's signature over head.
+func (s *State) CheckVote(head Head, vote *wire.Vote) error {
+	name := pki.Name(vote.GetCoordinator())
+	identity, known := s.Identity(name)
+	if !known || !slices.Contains(s.coordinators, name) {
+		return fault.Denied.Errorf("%.64q is not a coordinator", name)
+	}
+	return s.trust.CheckSignature(identity.Key, votePurpose, head.signedBytes(), vote.GetSignature())
+}
+
+// Vote signs a head. A coordinator does so for one head at each index.
+func Vote(coordinator *pki.Credential, head Head) (*wire.Vote, error) {
+	signature, err := coordinator.Sign(votePurpose, head.signedBytes())
+	return &wire.Vote{Coordinator: string(coordinator.Identity().Name), Signature: signature}, err
+}
+
+func (h Head) signedBytes() []byte {
+	return append(binary.BigEndian.AppendUint64(nil, h.Index), h.Hash[:]...)
+}

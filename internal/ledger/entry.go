@@ -1,0 +1,156 @@
+package ledger
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const statementPurpose = pki.Purpose("ledger statement")
+
+// scrutiny says whether signatures are checked. They are skipped only for blocks
+// that were checked before they went to this machine's disk.
+type scrutiny bool
+
+const (
+	strict   scrutiny = true
+	restored scrutiny = false
+)
+
+// Check fails unless entry could be the first of the next block. An entry that
+// is already in the ledger fails with fault.Conflict.
+func (s *State) Check(entry *wire.Entry) error {
+	if proto.Size(entry) > MaxBlock-blockOverhead {
+		return fault.Invalid.Errorf("the ledger entry is past the limit of %d KiB", MaxBlock>>10)
+	}
+	if err := wire.RefuseUnknown(entry); err != nil {
+		return fmt.Errorf("the ledger entry was %w", err)
+	}
+	scratch := *s
+	return scratch.apply(entry, strict)
+}
+
+// apply changes s, which must be a private copy, only if entry passes every check.
+// It replaces slices and trees, never edits them: older states share them.
+func (s *State) apply(entry *wire.Entry, how scrutiny) error {
+	switch kind := entry.GetKind().(type) {
+	case *wire.Entry_Introduction:
+		return s.introduce(kind.Introduction, how)
+	case *wire.Entry_Statement:
+		return s.state(kind.Statement, how)
+	}
+	return wire.ErrMalformed
+}
+
+func (s *State) introduce(introduction *wire.Introduction, how scrutiny) error {
+	name, err := pki.ParseName(introduction.GetName())
+	if err != nil {
+		return err
+	}
+	if s.Knows(name) {
+		return fault.Conflict.Errorf("%s is already in the ledger", name)
+	}
+	trust := s.trust
+	identity := sync.OnceValues(func() (pki.Identity, error) { return checkIntroduction(trust, introduction) })
+	if how == strict {
+		if _, err := identity(); err != nil {
+			return err
+		}
+	}
+	s.accounts, _, _ = s.accounts.Insert([]byte(name), account{identity: identity})
+	return nil
+}
+
+func checkIntroduction(trust *pki.Trust, introduction *wire.Introduction) (pki.Identity, error) {
+	identity, err := trust.VerifyIssued(introduction.GetCertificates())
+	if err != nil {
+		return pki.Identity{}, err
+	}
+	key := introduction.GetEncryptionKey()
+	if string(identity.Name) != introduction.GetName() || len(key) != encryptionKeySize {
+		return pki.Identity{}, wire.ErrMalformed
+	}
+	return identity, trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, key, introduction.GetEncryptionKeySignature())
+}
+
+func (s *State) state(signed *wire.Signed, how scrutiny) error {
+	var statement wire.Statement
+	if err := wire.DecodeSigned(signed.GetMessage(), &statement); err != nil {
+		return err
+	}
+	name := pki.Name(statement.GetAuthor())
+	author, known := s.accounts.Get([]byte(name))
+	switch {
+	case !known:
+		return fault.Denied.Errorf("the statement's author %.64q is not in the ledger", name)
+	case !bytes.Equal(statement.GetLedger(), s.id[:]):
+		return fault.Denied.Errorf("the statement was made for another ledger")
+	case statement.GetSequence() != author.sequence+1:
+		return fault.Conflict.Errorf("statement %d of %s is out of turn", statement.GetSequence(), name)
+	case (statement.GetFounding() != nil) != (s.current == nil):
+		return fault.Denied.Errorf("a ledger is founded once, by its first statement")
+	}
+	if how == strict {
+		identity, err := author.identity()
+		if err != nil {
+			return err
+		}
+		if err := s.trust.CheckSignature(identity.Key, statementPurpose, signed.GetMessage(), signed.GetSignature()); err != nil {
+			return err
+		}
+	}
+	var err error
+	switch kind := statement.GetKind().(type) {
+	case *wire.Statement_Founding:
+		err = s.found(name, kind.Founding)
+	case *wire.Statement_Join:
+		err = s.join(name, kind.Join)
+	case *wire.Statement_Ready:
+		err = s.ready(name, kind.Ready)
+	case *wire.Statement_Grant:
+		err = s.grant(name, &author, kind.Grant)
+	default:
+		err = wire.ErrMalformed
+	}
+	if err != nil {
+		return err
+	}
+	author.sequence++
+	s.accounts, _, _ = s.accounts.Insert([]byte(name), author)
+	return nil
+}
+
+func (s *State) grant(name pki.Name, author *account, grant *wire.PrefixGrant) error {
+	prefix, err := acl.ParsePrefix(grant.GetPrefix())
+	if err != nil {
+		return err
+	}
+	list, err := grant.GetList().Parse()
+	if err != nil {
+		return err
+	}
+	_, exists := s.grants.Get([]byte(prefix))
+	switch {
+	case prefix.Owner() != name:
+		return fault.Denied.Errorf("only %s may change who has access under %q", prefix.Owner(), prefix)
+	case list.Empty() && exists:
+		s.grants, _, _ = s.grants.Delete([]byte(prefix))
+		author.grants--
+	case list.Empty():
+	case !exists && author.grants >= maxGrantsPerOwner:
+		return fault.Invalid.Errorf("%s is at the limit of %d prefix grants", name, maxGrantsPerOwner)
+	default:
+		s.grants, _, _ = s.grants.Insert([]byte(prefix), list)
+		if !exists {
+			author.grants++
+		}
+	}
+	return nil
+}

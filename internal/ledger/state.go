@@ -1,0 +1,176 @@
+// Package ledger is the small state that a cluster agrees on: identities and
+// their keys, members and their layout, coordinators and prefix grants.
+//
+// The state is a pure function of a hash chain of blocks. Coordinators only order
+// entries; each is signed by whoever may make it, and [State.Extend] checks it
+// again for every reader. A [State] is immutable, so it is safe for concurrent
+// use, and a refused block changes nothing. [Chain] keeps the blocks on disk.
+package ledger
+
+import (
+	"crypto/sha256"
+	"slices"
+
+	iradix "github.com/hashicorp/go-immutable-radix/v2"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/overlay"
+	"example.com/orthant/pki"
+)
+
+// These limits decide which entries are valid, so lowering one breaks old ledgers.
+const (
+	version = 1
+
+	// MaxBlock lets any block travel in one pipelined call, and holds the largest
+	// prefix grant.
+	MaxBlock = 256 << 10
+	// MaxReplicas is enough to outvote five liars.
+	MaxReplicas = 16
+	// Every reader of the ledger keeps every grant in memory.
+	maxGrantsPerOwner = 1 << 16
+	// An X-Wing public key.
+	encryptionKeySize = 1216
+	// CouncilBlocks is how many blocks one Raft group orders, which bounds its log.
+	CouncilBlocks = 256
+)
+
+// Hypercube is the geometry that this release knows.
+const Hypercube = "hypercube"
+
+// Hash is the SHA-256 of a block's body.
+type Hash [sha256.Size]byte
+
+// Head names the last block of a chain, and so all that came before it.
+type Head struct {
+	Index uint64
+	Hash  Hash
+}
+
+// Wire returns the head as it is sent.
+func (h Head) Wire() *wire.Head { return &wire.Head{Index: h.Index, Hash: h.Hash[:]} }
+
+// account is what the ledger knows of one identity.
+type account struct {
+	// identity is lazy, so that opening a stored ledger checks only the
+	// certificates that are used.
+	identity func() (pki.Identity, error)
+	sequence uint64
+	grants   int
+}
+
+// State is the ledger after some number of blocks.
+type State struct {
+	trust    *pki.Trust
+	id       Hash
+	head     Head
+	accounts *iradix.Tree[account]
+	grants   *iradix.Tree[acl.List]
+
+	replicas     int
+	dimension    int // of the cube that holds every member, waiting ones too
+	epoch        uint64
+	current      *Layout
+	next         *Layout          // nil unless a change is running
+	unready      []pki.Name       // members of next that have yet to sign for it
+	waiting      []overlay.Member // joined while that change was running
+	coordinators []pki.Name
+	council      uint64
+}
+
+// Empty returns the state before the first block.
+func Empty(trust *pki.Trust) *State {
+	return &State{trust: trust, accounts: iradix.New[account](), grants: iradix.New[acl.List]()}
+}
+
+// Trust returns the root of trust that entries are checked against.
+func (s *State) Trust() *pki.Trust { return s.trust }
+
+// Head returns the last block's index and hash.
+func (s *State) Head() Head { return s.head }
+
+// Founded reports whether there is a first block. Until then there is no layout.
+func (s *State) Founded() bool { return s.head.Index > 0 }
+
+// Identity returns the identity that a name is bound to.
+func (s *State) Identity(name pki.Name) (pki.Identity, bool) {
+	known, ok := s.accounts.Get([]byte(name))
+	if !ok {
+		return pki.Identity{}, false
+	}
+	identity, err := known.identity()
+	return identity, err == nil
+}
+
+// Knows reports whether a name has been introduced.
+func (s *State) Knows(name pki.Name) bool {
+	_, ok := s.accounts.Get([]byte(name))
+	return ok
+}
+
+// Sequence returns how many statements an identity has made.
+func (s *State) Sequence(name pki.Name) uint64 {
+	known, _ := s.accounts.Get([]byte(name))
+	return known.sequence
+}
+
+// Grant returns the list for exactly this prefix.
+func (s *State) Grant(prefix acl.Prefix) acl.List {
+	list, _ := s.grants.Get([]byte(prefix))
+	return list
+}
+
+// Grants returns the grants whose prefix matches key, shortest first.
+func (s *State) Grants(key acl.Key) []acl.Grant {
+	var grants []acl.Grant
+	s.grants.Root().WalkPath([]byte(key), func(prefix []byte, list acl.List) bool {
+		grants = append(grants, acl.Grant{Prefix: acl.Prefix(prefix), List: list})
+		return false
+	})
+	return grants
+}
+
+// Epoch counts the layouts that have been proposed or committed.
+func (s *State) Epoch() uint64 { return s.epoch }
+
+// Layout returns the committed layout.
+func (s *State) Layout() *Layout { return s.current }
+
+// Next returns the layout that the cluster is changing to, or nil.
+func (s *State) Next() *Layout { return s.next }
+
+// Awaits reports whether the running change waits for this peer to be ready.
+func (s *State) Awaits(peer pki.Name) bool { return slices.Contains(s.unready, peer) }
+
+// Dimension returns that of the cube which holds all of Members.
+func (s *State) Dimension() int { return s.dimension }
+
+// Members returns every peer that has joined or is joining, by seniority.
+func (s *State) Members() []overlay.Member {
+	switch {
+	case s.next != nil:
+		return slices.Concat(s.next.Members, s.waiting)
+	case s.current != nil:
+		return s.current.Members
+	}
+	return nil
+}
+
+// Peers returns the names of Members.
+func (s *State) Peers() []pki.Name { return namesOf(s.Members()) }
+
+// Coordinators returns the peers that order the next block. Do not modify them.
+func (s *State) Coordinators() []pki.Name { return s.coordinators }
+
+// Council names the Raft group that orders the next block, by the index of the
+// block that it follows. A group's members never change: another takes over.
+func (s *State) Council() uint64 { return s.council }
+
+func namesOf(members []overlay.Member) []pki.Name {
+	names := make([]pki.Name, len(members))
+	for i, member := range members {
+		names[i] = member.Name
+	}
+	return names
+}
