@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"encoding/pem"
 	"errors"
+	"strings"
 	"time"
 
 	"example.com/orthant/internal/fault"
@@ -162,6 +163,11 @@ func decodePEM(text string) ([][]byte, error) {
 	}
 	if len(certificates) == 0 {
 		return nil, fault.Invalid.Errorf("holds no whole PEM certificate")
+	}
+	// pem.Decode passes over a damaged block. With the issuer gone, the leaf would
+	// seem to be from another cluster.
+	if strings.Count(text, "-----BEGIN") != len(certificates) {
+		return nil, fault.Invalid.Errorf("holds a damaged or cut-off PEM certificate")
 	}
 	return certificates, nil
 }
