@@ -19,7 +19,7 @@ const (
 	// An X-Wing public key is an ML-KEM-768 key, then an X25519 key.
 	encryptionKeySize = mlkem.EncapsulationKeySize768 + 32
 
-	newTokenHint = "ask for a new one, made with ca token"
+	askAgainHint = "ask for a new one, made with ca token"
 )
 
 // Request is what the holder of a token sends to enrol.
@@ -43,7 +43,7 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 		return Enrolment{}, err
 	}
 	if invited == nil {
-		return Enrolment{}, fault.Denied.Errorf("token is unknown to this ca").WithHint(newTokenHint)
+		return Enrolment{}, fault.Denied.Errorf("token is unknown to this ca").WithHint(askAgainHint)
 	}
 	key, err := a.provenKey(request)
 	if err != nil {
@@ -63,13 +63,13 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 		return Enrolment{}, fault.Denied.Errorf("token is for %s, who is already enrolled", invited.Name).
 			WithHint("names are unique; ask for a token with another")
 	case holder.Key != key || !bytes.Equal(holder.EncryptionKey, request.EncryptionKey):
-		return Enrolment{}, fault.Denied.Errorf("token was already used").WithHint("a token works once; " + newTokenHint)
+		return Enrolment{}, fault.Denied.Errorf("token was already used").WithHint("a token works once; " + askAgainHint)
 	default:
 		return holder.Enrolment, nil
 	}
 	if !now.Before(invited.Expires) {
 		return Enrolment{}, fault.Denied.Errorf("token expired at %s, and it is %s at the ca", stamp(invited.Expires), stamp(now)).
-			WithHint(newTokenHint)
+			WithHint(askAgainHint)
 	}
 	if err := a.checkKeyUnused(key); err != nil {
 		return Enrolment{}, err
