@@ -73,6 +73,8 @@ func (e *Endpoint) connectAny(ctx context.Context, addresses []netip.AddrPort) (
 		case a.err == nil:
 			hangUp(a.conn, fault.Unavailable.Errorf("another address answered first"))
 		case errors.Is(a.err, fault.Denied):
+			// The others have had their turn by then, and would only delay the news.
+			defer time.AfterFunc(maxAddresses*dialStagger, cancel).Stop()
 			refusal = a.err
 		default:
 			failure = a.err

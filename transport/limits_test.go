@@ -1,0 +1,285 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/netip"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/pkitest"
+	"example.com/orthant/internal/wire/sessionpb"
+	"example.com/orthant/pki"
+)
+
+func capacity(lane Lane) int64 {
+	if lane == Bulk {
+		return maxBulkStreams
+	}
+	return maxLaneCalls
+}
+
+func fill(ctx context.Context, s *Session, lane Lane, method Method, calls int64) (done []<-chan error) {
+	for range calls {
+		done = append(done, background(ctx, s, lane, method, nil))
+	}
+	return done
+}
+
+func wantHeldBack(t *testing.T, s *Session, lane Lane) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if _, err := s.Call(ctx, lane, echo, nil); !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("a call past the limit got %v", err)
+	}
+}
+
+func TestAFullLaneHoldsBackOnlyItself(t *testing.T) {
+	eachLane(t, func(t *testing.T, full Lane) {
+		s := newScene(t)
+		session := s.session("alice")
+		ctx, cancel := context.WithCancel(t.Context())
+		fill(ctx, session, full, hang, capacity(full)+5)
+		s.awaitHanging(capacity(full))
+		wantHeldBack(t, session, full)
+		for lane := range Lane(laneCount) {
+			if lane != full {
+				wantEcho(t, session, lane)
+			}
+		}
+		cancel()
+		s.awaitHanging(0)
+		wantEcho(t, session, full)
+	})
+}
+
+func TestGivingUpOrReconnectingWinsNoMoreHandlers(t *testing.T) {
+	eachLane(t, func(t *testing.T, lane Lane) {
+		s := newScene(t)
+		alice := s.client("alice")
+		ctx, cancel := context.WithCancel(t.Context())
+		calls := fill(ctx, s.dial(alice), lane, stubborn, capacity(lane))
+		s.awaitHanging(capacity(lane))
+		cancel()
+		for _, call := range calls {
+			wantFault(t, receive(t, call), fault.Unavailable, "canceled")
+		}
+		wantHeldBack(t, s.dial(alice), lane)
+		alice.Disconnect("p1")
+		wantHeldBack(t, s.dial(alice), lane)
+		wantEcho(t, s.session("bob"), lane)
+		s.release()
+		wantEcho(t, s.dial(alice), lane)
+	})
+}
+
+func TestTheEndOfASessionWakesWaitingCallers(t *testing.T) {
+	eachLane(t, func(t *testing.T, lane Lane) {
+		s := newScene(t)
+		calls := fill(t.Context(), s.session("alice"), lane, hang, capacity(lane)+5)
+		s.awaitHanging(capacity(lane))
+		s.server.Disconnect("alice")
+		for _, call := range calls {
+			wantFault(t, receive(t, call), fault.Unavailable, "disconnected")
+		}
+	})
+}
+
+func TestAnIdentityGetsOnlyItsShareOfRequestMemory(t *testing.T) {
+	s := newScene(t)
+	const calls = maxLaneCalls / 2 // in each session
+	refusals := make(chan error, 2048)
+	for range requestQuota(Control).perIdentity/(calls*minWeight) + 1 {
+		for _, call := range fill(t.Context(), s.session("alice"), Control, hang, calls) {
+			go func() { refusals <- <-call }()
+		}
+	}
+	for range calls {
+		wantFault(t, receive(t, refusals), fault.Unavailable, "no room")
+	}
+	session := s.session("alice")
+	_, err := session.Call(t.Context(), Control, echo, make([]byte, MaxPipelined))
+	wantFault(t, err, fault.Unavailable, "no room")
+	if fault.RetryAfter(err) == 0 {
+		t.Error("the caller was not told when to retry")
+	}
+	wantEcho(t, session, Data)
+	wantEcho(t, s.session("bob"), Control)
+}
+
+// The waiting streams have full QUIC buffers, which count against the session's.
+func TestWaitingBulkCallsDoNotBlockTheOtherLanes(t *testing.T) {
+	s := newScene(t)
+	hog := s.rawSession()
+	for range requestQuota(Bulk).perIdentity / MaxBulk {
+		open(t, hog, onLane(Bulk, framed(&sessionpb.Call{BodySize: MaxBulk}))...)
+	}
+	own := s.server.roster.sessionsOf("alice")[0].account.requests[Bulk].own
+	eventually(t, "the share to run out", func() bool { return !isFree(own, 1) })
+
+	session := s.session("alice")
+	for range maxBulkStreams {
+		header := onLane(Bulk, framed(&sessionpb.Call{BodySize: MaxBulk}))
+		open(t, session.conn, append(header, make([]byte, initialStreamWindow-len(header))...)...)
+	}
+	for lane := range Bulk {
+		for range 4 {
+			must(t, receive(t, background(t.Context(), session, lane, echo, make([]byte, MaxPipelined))))
+		}
+	}
+	wantEcho(t, s.session("bob"), Bulk)
+}
+
+func TestStallingHoldsNoMemory(t *testing.T) {
+	t.Parallel()
+	var stalls sync.WaitGroup
+	defer stalls.Wait()
+	for _, lane := range []Lane{Data, Bulk} {
+		for name, call := range map[string]*sessionpb.Call{
+			"a body that never comes":    {Id: 1, BodySize: MaxPipelined},
+			"a reply that is never read": {Id: 1, Method: uint32(large)},
+		} {
+			stalls.Go(func() {
+				t.Run(name, func(t *testing.T) {
+					s := newScene(t, idleAfter(2*time.Second))
+					stream := open(t, s.rawSession(), onLane(lane, framed(call))...)
+					if lane == Bulk && call.BodySize == 0 {
+						must(t, stream.Close())
+					}
+					if call.BodySize > 0 {
+						receive(t, stream.Context().Done())
+					} else {
+						eventually(t, "the handler", func() bool { return s.handled.Load() == 1 })
+					}
+					eventually(t, "memory to come back", func() bool { return memoryIsFree(s.server) })
+					if _, err := io.ReadAll(stream); err == nil || len(s.malformed) > 0 {
+						t.Errorf("the stream ended with %v, and %d were reported", err, len(s.malformed))
+					}
+				})
+			})
+		}
+	}
+}
+
+func TestADeafPeerBlocksNoCallerAndGrowsNoQueue(t *testing.T) {
+	eachLane(t, func(t *testing.T, lane Lane) {
+		ca := pkitest.New(t)
+		addr := fakePeer(t, ca, func(Lane, *quic.Stream) {})
+		session, err := start(t, Config{Credential: ca.Issue("alice", pki.Client)}).Session(t.Context(), addr, "p1")
+		must(t, err)
+		body := make([]byte, MaxPipelined)
+		for range 3 * laneWindow / MaxPipelined {
+			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Millisecond)
+			if err := receive(t, background(ctx, session, lane, echo, body)); !errors.Is(err, context.DeadlineExceeded) {
+				t.Errorf("got %v", err)
+			}
+			cancel()
+		}
+		if lane != Bulk && len(session.callers[lane].queue) > laneWindow/MaxPipelined {
+			t.Errorf("%d calls are queued", len(session.callers[lane].queue))
+		}
+	})
+}
+
+func TestSessionLimits(t *testing.T) {
+	r := newRoster()
+	add := func(name pki.Name, role pki.Role, accepted bool) (*Session, error) {
+		s := &Session{conn: new(quic.Conn), peer: pki.Identity{Name: name, Role: role}, accepted: accepted}
+		return s, r.add(s)
+	}
+	var last *Session
+	var err error
+	for range maxSessionsPerIdentity {
+		last, err = add("alice", pki.Client, true)
+		must(t, err)
+	}
+	_, err = add("alice", pki.Client, true)
+	wantFault(t, err, fault.Unavailable, "alice already has")
+	r.remove(last)
+	last, err = add("alice", pki.Client, true)
+	must(t, err)
+
+	r.accepted = maxSessions - reservedForPeers
+	_, err = add("bob", pki.Client, true)
+	wantFault(t, err, fault.Unavailable, "too many")
+	_, err = add("p2", pki.Peer, true)
+	must(t, err)
+	r.accepted = maxSessions
+	_, err = add("p2", pki.Peer, true)
+	wantFault(t, err, fault.Unavailable, "too many")
+	_, err = add("p2", pki.Peer, false)
+	must(t, err)
+
+	for range windowQuota().perIdentity / maxSessionWindow {
+		if !r.growWindow(last.conn, maxSessionWindow) {
+			t.Fatal("a window could not grow within its share")
+		}
+	}
+	if r.growWindow(last.conn, 1) || r.growWindow(new(quic.Conn), 1) {
+		t.Error("a window grew past its share, or without a session")
+	}
+}
+
+func TestLobbyLimits(t *testing.T) {
+	var l lobby
+	for range maxHandshakesPerSource {
+		l.enter(netip.MustParseAddr("2001:db8::1"))
+	}
+	if l.enter(netip.MustParseAddr("2001:db8::2")) || !l.enter(netip.MustParseAddr("2001:db8:1::1")) {
+		t.Error("a source is not one IPv6 network")
+	}
+	for addr := netip.MustParseAddr("10.0.0.0"); l.enter(addr) && l.total <= maxHandshakes; {
+		addr = addr.Next()
+	}
+	if l.total != maxHandshakes {
+		t.Errorf("%d handshakes were let in", l.total)
+	}
+}
+
+func TestACrowdedLobbyAsksForProofOfAddress(t *testing.T) {
+	s := newScene(t)
+	verified := make(chan bool, 2)
+	p2 := start(t, Config{Credential: s.ca.Issue("p2", pki.Peer)})
+	p2.transport.ConnContext = func(ctx context.Context, info *quic.ClientInfo) (context.Context, error) {
+		verified <- info.AddrVerified
+		return ctx, nil
+	}
+	_, err := p2.transport.Listen(p2.tls, p2.quicConfig())
+	must(t, err)
+	alice, other := s.client("alice"), netip.MustParseAddr("10.0.0.1")
+	for _, crowd := range []int{0, retryThreshold} {
+		for range crowd {
+			p2.lobby.enter(other)
+			defer p2.lobby.leave(other)
+		}
+		_, err = alice.connect(t.Context(), addrPort(p2.Addr()), 0)
+		must(t, err)
+		if got := receive(t, verified); got != (crowd > 0) {
+			t.Errorf("with %d waiting, verified is %v", crowd, got)
+		}
+	}
+}
+
+func TestADiallerWaitsOutAFullLobby(t *testing.T) {
+	s := newScene(t)
+	alice := s.client("alice")
+	source := addrPort(alice.Addr()).Addr()
+	for range maxHandshakesPerSource {
+		s.server.lobby.enter(source)
+	}
+	if _, err := alice.transport.Dial(t.Context(), s.server.Addr(), alice.tls, alice.quicConfig()); !turnedAway(err) {
+		t.Errorf("a full lobby answered with %v", err)
+	}
+	time.AfterFunc(busyRetryAfter/2, func() {
+		for range maxHandshakesPerSource {
+			s.server.lobby.leave(source)
+		}
+	})
+	wantEcho(t, s.dial(alice), Data)
+}
