@@ -9,12 +9,16 @@ import (
 	"golang.org/x/time/rate"
 
 	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki/authority"
+	"example.com/orthant/transport"
 )
 
 type server struct {
 	authority *authority.Authority
+	mirror    *cluster.Mirror // set before the first call
 	routes    *http.ServeMux
 	log       *slog.Logger
 	refusals  *rate.Limiter // of lines in the log
@@ -28,6 +32,8 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 		refusals:  rate.NewLimiter(refusalsLoggedPerSecond, refusalsLoggedAtOnce),
 	}
 	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.enroll))
+	s.routes.Handle("POST "+wire.RouteSync, s.authenticated(transport.MaxPipelined, s.sync))
+	s.routes.Handle("POST "+wire.RouteReport, s.authenticated(transport.MaxPipelined, s.report))
 	s.routes.Handle("/", s.handler(func(*http.Request) ([]byte, error) {
 		return nil, fault.NotFound.Errorf("the ca has no such route")
 	}))

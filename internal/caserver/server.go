@@ -21,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki/authority"
@@ -84,6 +85,10 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) e
 	if err != nil {
 		return err
 	}
+	defer l.Close()
+	if s.mirror, err = cluster.OpenMirror(ctx, filepath.Join(s.authority.Dir(), mirrorDir), s.authority.Trust()); err != nil {
+		return err
+	}
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())
 	return s.serve(ctx, tls.NewListener(netutil.LimitListener(l, maxConnections), &tls.Config{
 		MinVersion:     tls.VersionTLS13,
@@ -126,6 +131,8 @@ func (s *server) serve(ctx context.Context, l net.Listener) error {
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 	defer cancel()
 	_ = web.Shutdown(grace) // Close cuts off what is left.
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return fmt.Errorf("accept connections: %w", err)
+	}
 	return nil
 }

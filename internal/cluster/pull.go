@@ -1,0 +1,218 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+	"example.com/orthant/transport"
+)
+
+const (
+	// After this, one silent peer no longer keeps the others from being asked.
+	pullPatience = 200 * time.Millisecond
+	// A refresh tries this many peers, so that it does not dial a whole large cluster.
+	maxSources = 16
+	// A refresh turns to the CA when the peers have been silent for this long.
+	sourceTimeout = 3 * time.Second
+	// The cluster works without its CA, so nobody waits long for it to speak.
+	caPatience = 2 * time.Second
+)
+
+// source answers questions about the cluster.
+type source func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error
+
+// drain learns from ask until that has nothing more. An empty name is the CA's.
+func (v *View) drain(ctx context.Context, name pki.Name, ask source) error {
+	for {
+		question, news := v.Question(), &wire.News{}
+		question.Address = v.book.current().addresses[v.Name()].signed
+		if err := ask(ctx, question, news); err != nil {
+			return err
+		}
+		err := v.Learn(ctx, news)
+		if name != "" {
+			err = v.Judge(name, err)
+		}
+		reached := v.State().Head().Index
+		if err != nil || reached >= news.GetHead().GetIndex() || reached == question.GetHead().GetIndex() {
+			return err
+		}
+	}
+}
+
+// Pull learns all that one peer knows.
+func (v *View) Pull(ctx context.Context, peer pki.Name) error {
+	// Callers that find together that they are behind fetch the blocks only once.
+	stored, _ := v.pulls.LoadOrStore(peer, make(chan struct{}, 1))
+	turn := stored.(chan struct{})
+	select {
+	case turn <- struct{}{}:
+		defer func() { <-turn }()
+	case <-ctx.Done():
+		return fault.Unavailable.Errorf("%s: no answer: %w", peer, ctx.Err())
+	}
+	return v.drain(ctx, peer, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
+		return v.Call(ctx, peer, transport.Control, wire.MethodSync, question, news)
+	})
+}
+
+// PullCA learns all that the CA knows. That is one ledger, the first that it heard of.
+func (v *View) PullCA(ctx context.Context) error {
+	return v.drain(ctx, "", func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
+		return v.callCA(ctx, wire.RouteSync, question, news)
+	})
+}
+
+func (v *View) callCA(ctx context.Context, route string, request, reply proto.Message) error {
+	if v.config.CA == nil {
+		return fault.Unavailable.Errorf("no ca is known")
+	}
+	body, err := proto.Marshal(request)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, caPatience)
+	defer cancel()
+	if body, err = v.config.CA.Post(ctx, route, body, transport.MaxPipelined); err != nil {
+		return err
+	}
+	return wire.Decode(body, reply)
+}
+
+// pullSeeds learns from the first of the seeds to answer.
+func (v *View) pullSeeds(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan error, len(v.config.Seeds))
+	for _, address := range v.config.Seeds {
+		go func() { results <- v.pullAddress(ctx, address) }()
+	}
+	var failure error
+	for range v.config.Seeds {
+		err := <-results
+		if err == nil {
+			return nil
+		}
+		failure = MoreTelling(failure, err)
+	}
+	return failure
+}
+
+func (v *View) pullAddress(ctx context.Context, address string) error {
+	session, err := v.config.Endpoint.Session(ctx, address, "")
+	if err != nil {
+		return err
+	}
+	name := session.Peer().Name
+	if name == v.Name() && v.config.Local != nil {
+		return fault.Unavailable.Errorf("%s is this peer's own address", address)
+	}
+	return v.drain(ctx, name, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
+		body, err := proto.Marshal(question)
+		if err != nil {
+			return err
+		}
+		if body, err = session.Call(ctx, transport.Control, wire.MethodSync, body); err != nil {
+			return err
+		}
+		return v.Judge(name, wire.Decode(body, news))
+	})
+}
+
+// Connect makes sure that the view knows of a cluster. One that already does, and
+// has no seeds, sends nothing: replicas say when a caller is behind.
+func (v *View) Connect(ctx context.Context) error {
+	var errCA error
+	// A lone known peer could hide for good that the cluster has grown.
+	if state := v.State(); len(state.Members()) <= 1 || len(v.book.current().addresses) == 0 {
+		errCA = v.PullCA(ctx)
+	}
+	if errors.Is(errCA, ErrSplit) {
+		return errCA
+	}
+	if len(v.config.Seeds) > 0 {
+		if err := v.pullSeeds(ctx); err != nil {
+			return err
+		}
+	}
+	if v.State().Founded() {
+		return nil
+	}
+	cause := cmp.Or(errCA, errors.New("none has reported to the ca"))
+	return fault.Unavailable.Errorf("no running peer is known: %w", cause).WithHint("give the address of one with --peers")
+}
+
+// Refresh learns from two peers if it can, since one may lie by silence. If none
+// answers it tries the seeds and the CA, which may know where they have moved.
+func (v *View) Refresh(ctx context.Context) error {
+	heard := 0
+	failure := v.pullUntil(ctx, v.sources(""), 2, func() bool { heard++; return heard == 2 })
+	if heard > 0 || len(v.State().Members()) == 1 && v.config.Local != nil {
+		return nil
+	}
+	known := v.Question()
+	if len(v.config.Seeds) > 0 && v.pullSeeds(ctx) == nil {
+		return nil
+	}
+	if v.PullCA(ctx) == nil && !proto.Equal(known, v.Question()) {
+		return nil
+	}
+	return cmp.Or[error](failure, fault.Unavailable.Errorf("no peer is known"))
+}
+
+// pullUntil pulls from peers until enough, which is asked after each success,
+// says so. It returns the most telling failure.
+func (v *View) pullUntil(ctx context.Context, peers []pki.Name, eager int, enough func() bool) (failure error) {
+	ctx, cancel := context.WithTimeout(ctx, sourceTimeout)
+	defer cancel()
+	pull := func(ctx context.Context, peer pki.Name) (struct{}, error) { return struct{}{}, v.Pull(ctx, peer) }
+	for answer := range fanout.Ask(ctx, fanout.Plan{Peers: peers, Eager: eager, Patience: pullPatience}, pull) {
+		if answer.Err != nil {
+			failure = MoreTelling(failure, answer.Err)
+		} else if enough() {
+			break
+		}
+	}
+	return failure
+}
+
+// sources returns whom to ask for news: likely, if it is a member, then the
+// coordinators, who hear first, then others.
+func (v *View) sources(likely pki.Name) []pki.Name {
+	state := v.State()
+	members := state.Peers()
+	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
+	order := func(peer pki.Name) int {
+		switch {
+		case peer == likely:
+			return 0
+		case slices.Contains(state.Coordinators(), peer):
+			return 1
+		}
+		return 2
+	}
+	slices.SortStableFunc(members, func(a, b pki.Name) int { return order(a) - order(b) })
+	if v.config.Local != nil {
+		members = slices.DeleteFunc(members, func(peer pki.Name) bool { return peer == v.Name() })
+	}
+	return v.Rank(members)[:min(len(members), maxSources)]
+}
+
+// MoreTelling returns the failure that says more of the cause: a refusal says
+// more than silence.
+func MoreTelling(first, second error) error {
+	if first == nil || second != nil && fault.KindOf(first) == fault.Unavailable && fault.KindOf(second) != fault.Unavailable {
+		return second
+	}
+	return first
+}

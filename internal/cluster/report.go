@@ -1,0 +1,85 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+// MaxIntroductions is how many identities the CA hands over for one report.
+const MaxIntroductions = 32
+
+// Report brings the CA's mirror up to date, and returns identities that it has
+// enrolled and the ledger lacks.
+func (v *View) Report(ctx context.Context) ([]*wire.Introduction, error) {
+	// The first report carries no block, and finds out where the CA stands.
+	reached := v.State().Head().Wire()
+	for first := true; ; first = false {
+		news, err := v.Answer(&wire.SyncRequest{Head: reached})
+		if err != nil {
+			return nil, err
+		}
+		var receipt wire.Receipt
+		if err := v.callCA(ctx, wire.RouteReport, news, &receipt); err != nil {
+			return nil, err
+		}
+		index := receipt.GetHead().GetIndex()
+		if index >= news.GetHead().GetIndex() || !first && index <= reached.GetIndex() {
+			return receipt.GetIntroductions(), nil
+		}
+		reached = receipt.GetHead()
+	}
+}
+
+// KeepReporting has a coordinator report once a period and whenever the ledger has
+// grown, and submit the identities that it gets back, until ctx ends.
+func (v *View) KeepReporting(ctx context.Context, period time.Duration, log *slog.Logger) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	reachable := true
+	for {
+		state, outdated := v.Watch()
+		if v.config.CA != nil && slices.Contains(state.Coordinators(), v.Name()) {
+			introductions, err := v.Report(ctx)
+			if err != nil && reachable && ctx.Err() == nil {
+				log.Warn("cannot report to the ca", "error", err)
+			}
+			reachable = err == nil
+			if err := v.introduceAll(ctx, introductions); err != nil && ctx.Err() == nil {
+				log.Warn("cannot add enrolled identities to the ledger", "error", err)
+			}
+		}
+		select {
+		case <-ticker.C:
+		case <-outdated:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (v *View) introduceAll(ctx context.Context, introductions []*wire.Introduction) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*offerTimeout)
+	defer cancel()
+	failures := make([]error, min(len(introductions), MaxIntroductions))
+	var submissions sync.WaitGroup
+	for i, introduction := range introductions[:len(failures)] {
+		submissions.Go(func() {
+			failures[i] = v.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+				if state.Knows(pki.Name(introduction.GetName())) {
+					return nil, nil
+				}
+				return &wire.Entry{Kind: &wire.Entry_Introduction{Introduction: introduction}}, nil
+			})
+		})
+	}
+	submissions.Wait()
+	return errors.Join(failures...)
+}

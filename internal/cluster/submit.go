@@ -1,0 +1,109 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+	"example.com/orthant/transport"
+)
+
+const (
+	// An offer outlasts an election among the coordinators.
+	offerTimeout = 5 * time.Second
+	// How long a change waits to be heard by every peer. Those that miss it hear
+	// with their next heartbeat.
+	spreadTimeout = time.Second
+)
+
+// Goal returns the entry that state still lacks, or nil if it lacks none. It is
+// asked again whenever the ledger has grown, so a retry never applies twice.
+type Goal func(state *ledger.State) (*wire.Entry, error)
+
+// Submit works towards goal until it is met, cannot be met, or ctx ends.
+func (v *View) Submit(ctx context.Context, goal Goal) error {
+	var backoff fanout.Backoff
+	for {
+		state := v.State()
+		entry, err := goal(state)
+		if entry == nil || err != nil {
+			return err
+		}
+		if err := state.Check(entry); err != nil {
+			return err
+		}
+		refusals, failure := v.offer(ctx, state, entry)
+		if v.State() != state {
+			continue
+		}
+		if refusals >= state.Majority() {
+			return failure
+		}
+		if v.Refresh(ctx); !backoff.Wait(ctx, failure) { //nolint:errcheck // failure already says why nobody answers
+			return fault.Unavailable.Errorf("the coordinators did not confirm the change, and may still make it: %w",
+				cmp.Or(failure, ctx.Err())).WithHint("a majority of the coordinators must be up; see peer status")
+		}
+	}
+}
+
+// offer hands entry to every coordinator, so that it does not matter which leads.
+// It returns as soon as the ledger has grown.
+func (v *View) offer(ctx context.Context, state *ledger.State, entry *wire.Entry) (refusals int, failure error) {
+	ctx, cancel := context.WithTimeout(ctx, offerTimeout)
+	defer cancel()
+	request := &wire.SubmitRequest{LedgerIndex: state.Head().Index, Entry: entry}
+	submit := func(ctx context.Context, coordinator pki.Name) (struct{}, error) {
+		if err := v.Call(ctx, coordinator, transport.Data, wire.MethodSubmit, request, &wire.Empty{}); err != nil {
+			return struct{}{}, err
+		}
+		return struct{}{}, v.Pull(ctx, coordinator)
+	}
+	for answer := range fanout.Ask(ctx, fanout.All(state.Coordinators()), submit) {
+		if v.State() != state {
+			break
+		}
+		if errors.Is(answer.Err, fault.Denied) {
+			refusals++
+		}
+		failure = MoreTelling(failure, answer.Err)
+	}
+	return refusals, failure
+}
+
+// Introduce puts the view's identity in the ledger, unless it is there.
+func (v *View) Introduce(ctx context.Context) error {
+	err := v.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+		if state.Knows(v.Name()) {
+			return nil, nil
+		}
+		return ledger.Introduce(v.Self())
+	})
+	if known, _ := v.State().Identity(v.Name()); err == nil && known.Key != v.Self().Identity().Key {
+		return fault.Denied.Errorf("the ledger has another key for %s", v.Name())
+	}
+	return err
+}
+
+// Spread tells every member of the view's head, and of its address if it has one.
+// It gives them a moment to catch up.
+func (v *View) Spread(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, spreadTimeout)
+	defer cancel()
+	question := v.Question()
+	question.CatchUp, question.Address = true, v.book.current().addresses[v.Name()].signed
+	tell := func(ctx context.Context, peer pki.Name) (struct{}, error) {
+		var news wire.News
+		if err := v.Call(ctx, peer, transport.Control, wire.MethodSync, question, &news); err != nil {
+			return struct{}{}, err
+		}
+		return struct{}{}, v.Judge(peer, v.Learn(ctx, &news))
+	}
+	for range fanout.Ask(ctx, fanout.All(v.State().Peers()), tell) { //nolint:revive // only the wait matters
+	}
+}
