@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 	"time"
 )
 
@@ -83,7 +84,8 @@ func (e *Error) WithRetryAfter(wait time.Duration) *Error {
 	return &advised
 }
 
-// KindOf returns the kind of a non-nil error. A missed deadline is Unavailable.
+// KindOf returns the kind of a non-nil error. A missed deadline and a full disk
+// are Unavailable.
 func KindOf(err error) Kind {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e.kind
@@ -91,7 +93,7 @@ func KindOf(err error) Kind {
 	if kind, ok := errors.AsType[Kind](err); ok {
 		return kind
 	}
-	if errors.Is(err, context.DeadlineExceeded) {
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, syscall.ENOSPC) {
 		return Unavailable
 	}
 	return Other
