@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -45,20 +46,20 @@ func Read(path string) (string, error) {
 }
 
 // ReadLine returns the one line of the file at path, without its line end.
-// Spaces are kept, because a passphrase may hold them.
+// Blank lines do not count. Its spaces are kept, because a passphrase may hold them.
 func ReadLine(path string) (string, error) {
 	text, err := Read(path)
 	if err != nil {
 		return "", err
 	}
-	line := strings.Trim(text, "\n")
+	lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
 	switch {
-	case line == "":
+	case len(lines) == 0:
 		return "", fault.Invalid.Errorf("%s is empty", path)
-	case strings.Contains(line, "\n"):
+	case len(lines) > 1:
 		return "", fault.Invalid.Errorf("%s holds more than one line", path)
 	}
-	return line, nil
+	return lines[0], nil
 }
 
 // Decode turns the bytes of a text file into its text.
