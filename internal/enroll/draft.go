@@ -126,7 +126,6 @@ func (d *draft) close() {
 	if d.dropKeys {
 		_ = os.Remove(d.path(pki.KeysetFile))
 	}
-	_ = os.Remove(d.path(lockFile))
 	_ = d.lock.Close()
 	d.removeDir()
 }
