@@ -87,7 +87,7 @@ func decode(path, text, passphrase string, uses []string) (Keysets, error) {
 		switch {
 		case err == nil:
 		case wrapper != nil && len(keysets) == 1 && len(doc.Keysets[use]) > 0:
-			return nil, fault.Denied.Errorf("wrong passphrase for %s", path)
+			return nil, fault.Denied.Errorf("wrong passphrase for %s", path).WithHint(spacesHint(passphrase))
 		default:
 			return nil, damaged
 		}

@@ -2,6 +2,7 @@ package keyfile
 
 import (
 	"crypto/rand"
+	"strings"
 
 	"github.com/tink-crypto/tink-go/v2/aead/subtle"
 	"github.com/tink-crypto/tink-go/v2/tink"
@@ -45,4 +46,12 @@ func (s *stretching) derive(passphrase string) (tink.AEAD, error) {
 	// Systems differ in how they spell an accented letter.
 	typed := norm.NFC.String(passphrase)
 	return subtle.NewAESGCM(argon2.IDKey([]byte(typed), s.Salt, s.Passes, s.MemoryKiB, s.Lanes, keySize))
+}
+
+// spacesHint points out what an editor does not show.
+func spacesHint(passphrase string) string {
+	if strings.TrimSpace(passphrase) == passphrase {
+		return ""
+	}
+	return "the passphrase given starts or ends with a space, and spaces count"
 }
