@@ -8,6 +8,9 @@ const (
 	// takes four seconds of its calls at once, as after a stall.
 	defaultRate  = 200_000
 	defaultBurst = 200_000
+	// maxRate is a call for each tick of the clock. An infinite rate would make the
+	// limiter's tokens NaN, and then no later limit would hold.
+	maxRate = 1e9
 	// defaultSuspectRate leaves room for heartbeats and light use, by which a
 	// suspect earns its way back.
 	defaultSuspectRate  = 200
@@ -34,7 +37,7 @@ type Config struct {
 
 func (c Config) withDefaults() Config {
 	c.Period = positiveOr(c.Period, defaultPeriod)
-	c.Rate = positiveOr(c.Rate, defaultRate)
+	c.Rate = min(positiveOr(c.Rate, defaultRate), maxRate)
 	c.Burst = positiveOr(c.Burst, defaultBurst)
 	c.SuspectRate = min(positiveOr(c.SuspectRate, defaultSuspectRate), c.Rate)
 	c.SuspectBurst = min(positiveOr(c.SuspectBurst, defaultSuspectBurst), c.Burst)
