@@ -93,7 +93,7 @@ func Write(path string, offset int64, entries ...[]byte) (end int64, err error) 
 	if err != nil {
 		return offset, err
 	}
-	if err = file.Truncate(offset); err == nil {
+	if err = cut(file, offset); err == nil {
 		_, err = file.WriteAt(data, offset)
 	}
 	if err = errors.Join(err, file.Sync(), file.Close()); err == nil && offset == 0 {
@@ -103,4 +103,16 @@ func Write(path string, offset int64, entries ...[]byte) (end int64, err error) 
 		return offset, err
 	}
 	return offset + int64(len(data)), nil
+}
+
+// cut never lengthens a file: the hole would make all later entries unreadable.
+func cut(file *os.File, offset int64) error {
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	if info.Size() < offset {
+		return fault.Unverified.Errorf("%s has lost entries: it ends at byte %d, not %d", file.Name(), info.Size(), offset)
+	}
+	return file.Truncate(offset)
 }
