@@ -111,7 +111,7 @@ func (t *Trust) verify(chain []*x509.Certificate, now time.Time) (Identity, erro
 		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	})
 	if err != nil {
-		return Identity{}, t.explain(err, now)
+		return Identity{}, t.explain(err, chain, now)
 	}
 	id, err := identityOf(leaf, t.cluster)
 	if err != nil {
@@ -120,8 +120,12 @@ func (t *Trust) verify(chain []*x509.Certificate, now time.Time) (Identity, erro
 	return id, nil
 }
 
-func (t *Trust) explain(err error, now time.Time) error {
+func (t *Trust) explain(err error, chain []*x509.Certificate, now time.Time) error {
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
+		if len(chain) == 1 && chain[0].Issuer.SerialNumber == t.id.String() {
+			return fault.Denied.Errorf("certificate comes without its issuer").
+				WithHint(IdentityFile + " holds two certificates: the identity's, then the CA's issuer.crt")
+		}
 		return fault.Denied.Errorf("certificate is from another cluster: the root of %s did not issue it", t.cluster)
 	}
 	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
