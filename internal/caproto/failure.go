@@ -1,6 +1,7 @@
 package caproto
 
 import (
+	"errors"
 	"net/http"
 	"time"
 
@@ -19,11 +20,11 @@ type Failure struct {
 	RetryAfterMS int64      `json:"retry_after_ms,omitempty"`
 }
 
-// FailureOf returns what a caller is told of err. An error of no particular kind
-// is the CA's own trouble, and its text stays there.
+// FailureOf returns what a caller is told of err. An error that was given no kind,
+// such as a full disk, is the CA's own trouble, and its text stays there.
 func FailureOf(err error) Failure {
 	kind := fault.KindOf(err)
-	if kind == fault.Other {
+	if kind == fault.Other || !errors.Is(err, kind) {
 		return Failure{Version: Version, Kind: kind, Message: "the ca failed", Hint: "the log of ca serve has the cause"}
 	}
 	return Failure{
