@@ -28,6 +28,7 @@ func TestHandlerSeesTheCall(t *testing.T) {
 }
 
 func TestBodyLimits(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, lane Lane) {
 		s := newScene(t)
 		session := s.session("alice")
@@ -57,6 +58,7 @@ func TestUnknownLane(t *testing.T) {
 
 // There are more callers than any window holds, and far more calls than streams.
 func TestThousandsOfCallsGetTheirOwnReplies(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, lane Lane) {
 		session := newScene(t).session("alice")
 		var callers sync.WaitGroup
@@ -77,6 +79,7 @@ func TestThousandsOfCallsGetTheirOwnReplies(t *testing.T) {
 // Calls end at every stage of their journey. The race detector sees any use of a
 // body after its call, and the harness any memory that is not given back.
 func TestImpatientCallersLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, lane Lane) {
 		s := newScene(t)
 		session := s.session("alice")

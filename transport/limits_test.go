@@ -41,6 +41,7 @@ func wantHeldBack(t *testing.T, s *Session, lane Lane) {
 }
 
 func TestAFullLaneHoldsBackOnlyItself(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, full Lane) {
 		s := newScene(t)
 		session := s.session("alice")
@@ -60,6 +61,7 @@ func TestAFullLaneHoldsBackOnlyItself(t *testing.T) {
 }
 
 func TestGivingUpOrReconnectingWinsNoMoreHandlers(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, lane Lane) {
 		s := newScene(t)
 		alice := s.client("alice")
@@ -111,6 +113,25 @@ func TestAnIdentityGetsOnlyItsShareOfRequestMemory(t *testing.T) {
 	}
 	wantEcho(t, session, Data)
 	wantEcho(t, s.session("bob"), Control)
+}
+
+func TestIdentitiesTogetherStayWithinTheTotal(t *testing.T) {
+	m, limit := newMemory(), requestQuota(Bulk)
+	var last budget
+	for range limit.total / limit.perIdentity {
+		last = m.newAccount().requests[Bulk]
+		must(t, last.take(t.Context(), limit.perIdentity))
+	}
+	late := m.newAccount().requests[Bulk]
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+	defer cancel()
+	if late.tryTake(1) || late.take(ctx, 1) == nil {
+		t.Fatal("memory was given out past the total")
+	}
+	last.give(limit.perIdentity)
+	if !late.tryTake(limit.perIdentity) {
+		t.Error("a refusal used up part of the identity's share")
+	}
 }
 
 // The waiting streams have full QUIC buffers, which count against the session's.
@@ -168,6 +189,7 @@ func TestStallingHoldsNoMemory(t *testing.T) {
 }
 
 func TestADeafPeerBlocksNoCallerAndGrowsNoQueue(t *testing.T) {
+	t.Parallel()
 	eachLane(t, func(t *testing.T, lane Lane) {
 		ca := pkitest.New(t)
 		addr := fakePeer(t, ca, func(Lane, *quic.Stream) {})

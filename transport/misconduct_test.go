@@ -195,3 +195,22 @@ func TestMalformedRepliesEndTheSession(t *testing.T) {
 		})
 	}
 }
+
+func TestACutOffReplyIsNeitherReturnedNorMalformed(t *testing.T) {
+	eachLane(t, func(t *testing.T, lane Lane) {
+		ca := pkitest.New(t)
+		addr := fakePeer(t, ca, func(lane Lane, stream *quic.Stream) {
+			if call, err := readCall(stream, lane); err == nil {
+				_, _ = stream.Write(framed(&sessionpb.Reply{Id: call.Id, BodySize: 2}, 1))
+				_ = stream.Close()
+			}
+		})
+		alice := start(t, Config{
+			Credential: ca.Issue("alice", pki.Client),
+			Malformed:  func(_ pki.Identity, cause error) { t.Errorf("p1 was blamed: %v", cause) },
+		})
+		session, err := alice.Session(t.Context(), addr, "p1")
+		must(t, err)
+		wantFault(t, receive(t, background(t.Context(), session, lane, echo, nil)), fault.Unavailable, "p1")
+	})
+}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -19,6 +20,18 @@ import (
 
 func expiring(at time.Time) func(*x509.Certificate) {
 	return func(c *x509.Certificate) { c.NotAfter = at }
+}
+
+func TestSessionsArePostQuantumAndWithoutEarlyData(t *testing.T) {
+	s := newScene(t)
+	alice := s.client("alice")
+	for range 2 {
+		state := s.dial(alice).conn.ConnectionState()
+		if state.TLS.CurveID != tls.X25519MLKEM768 || state.TLS.DidResume || state.Used0RTT {
+			t.Errorf("negotiated %v, resumed %v, 0-RTT %v", state.TLS.CurveID, state.TLS.DidResume, state.Used0RTT)
+		}
+		alice.Disconnect("p1")
+	}
 }
 
 func TestCallersShareOneDial(t *testing.T) {
@@ -86,6 +99,7 @@ func TestAHostNameIsDialled(t *testing.T) {
 }
 
 func TestASilentAddressIsPassedOver(t *testing.T) {
+	t.Parallel()
 	s := newScene(t)
 	silent := socket(t, "127.0.0.1:0")
 	defer silent.Close()
@@ -97,6 +111,7 @@ func TestASilentAddressIsPassedOver(t *testing.T) {
 }
 
 func TestARefusalOutranksASilentAddress(t *testing.T) {
+	t.Parallel()
 	s := newScene(t)
 	silent := socket(t, "127.0.0.1:0")
 	defer silent.Close()
