@@ -90,16 +90,25 @@ func (e *Endpoint) connectAny(ctx context.Context, addresses []netip.AddrPort) (
 // while the other side has too many handshakes under way.
 func (e *Endpoint) connect(ctx context.Context, address netip.AddrPort, delay time.Duration) (*quic.Conn, error) {
 	for {
-		select {
-		case <-time.After(delay):
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		if err := pause(ctx, delay); err != nil {
+			return nil, err
 		}
 		conn, err := e.transport.Dial(ctx, net.UDPAddrFromAddrPort(address), e.tls, e.quicConfig())
 		if !turnedAway(err) {
 			return conn, err
 		}
-		delay = 2*delay + busyRetryAfter
+		delay = backOff(delay)
+	}
+}
+
+func backOff(delay time.Duration) time.Duration { return 2*delay + busyRetryAfter }
+
+func pause(ctx context.Context, delay time.Duration) error {
+	select {
+	case <-time.After(delay):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 

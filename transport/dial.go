@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"time"
 
 	"github.com/quic-go/quic-go"
 
@@ -18,12 +19,26 @@ func (e *Endpoint) dial(to target) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := e.connectAny(ctx, addresses)
-	if err != nil {
-		return nil, e.explain(err)
+	for delay := time.Duration(0); ; delay = backOff(delay) {
+		if err := pause(ctx, delay); err != nil {
+			return nil, e.explain(err)
+		}
+		conn, err := e.connectAny(ctx, addresses)
+		if err != nil {
+			return nil, e.explain(err)
+		}
+		s, err := e.establish(ctx, conn, to.want)
+		// A full accept queue turns a connection away after this side has finished TLS.
+		if err == nil || !turnedAway(context.Cause(conn.Context())) {
+			return s, err
+		}
 	}
+}
+
+// establish makes a session of conn, or ends conn.
+func (e *Endpoint) establish(ctx context.Context, conn *quic.Conn, want pki.Name) (*Session, error) {
 	defer e.hangUpOnClose(conn)()
-	s, err := e.introduce(ctx, conn, to.want)
+	s, err := e.introduce(ctx, conn, want)
 	if err != nil {
 		hangUp(conn, err)
 		if s != nil {

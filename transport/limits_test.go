@@ -305,3 +305,32 @@ func TestADiallerWaitsOutAFullLobby(t *testing.T) {
 	})
 	wantEcho(t, s.dial(alice), Data)
 }
+
+// QUIC refuses a connection that finds its accept queue full only after the
+// dialler has finished TLS.
+func TestADiallerWaitsOutAFullAcceptQueue(t *testing.T) {
+	const queueSize = 32
+	s := newScene(t, handler(nil))
+	p1 := s.server
+	settings := p1.quicConfig()
+	settings.MaxIncomingStreams = 3
+	var err error
+	p1.listener, err = p1.transport.Listen(p1.tls, settings)
+	must(t, err)
+	startAccepting := sync.OnceFunc(func() { p1.running.Go(p1.acceptAll) })
+	defer startAccepting()
+
+	bob, alice := s.client("bob"), s.client("alice")
+	for range queueSize + 1 {
+		_, _ = bob.transport.Dial(t.Context(), p1.Addr(), bob.tls, bob.quicConfig()) // one is refused
+	}
+	wantFault(t, receive(t, s.refused), fault.Unavailable, "CONNECTION_REFUSED")
+	dialled := make(chan error, 1)
+	go func() {
+		_, err := alice.Session(t.Context(), s.addr(), "p1")
+		dialled <- err
+	}()
+	wantFault(t, receive(t, s.refused), fault.Unavailable, "CONNECTION_REFUSED")
+	startAccepting()
+	must(t, receive(t, dialled))
+}
