@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -30,7 +31,8 @@ func (s *State) Compose(entries []*wire.Entry) ([]byte, error) {
 	body := &wire.BlockBody{Version: version, Index: s.head.Index + 1, Previous: s.head.Hash[:]}
 	scratch, room := *s, MaxBlock
 	for _, entry := range entries {
-		if size := proto.Size(entry) + blockOverhead; size <= room && scratch.apply(entry, strict) == nil {
+		size := proto.Size(entry) + blockOverhead
+		if size <= room && wire.RefuseUnknown(entry) == nil && scratch.apply(entry, strict) == nil {
 			body.Entries, room = append(body.Entries, entry), room-size
 		}
 	}
@@ -54,12 +56,17 @@ func (s *State) Consider(body []byte) (Head, error) {
 // so that nobody can vote themselves in.
 func (s *State) Extend(block *wire.Block) (*State, error) {
 	after, err := s.extend(block.GetBody(), strict)
-	if err == nil {
+	switch {
+	case err == nil:
 		voters := s
 		if !s.Founded() {
 			voters = after
 		}
-		err = errors.Join(wire.RefuseUnknown(block), voters.checkVotes(after.head, block.GetVotes()))
+		err = cmp.Or(voters.checkVotes(after.head, block.GetVotes()), wire.RefuseUnknown(block))
+	case errors.Is(err, wire.ErrNewer) && s.Founded():
+		// Anyone can write a body that looks newer. It takes a majority to be believed.
+		head := Head{Index: s.head.Index + 1, Hash: sha256.Sum256(block.GetBody())}
+		err = cmp.Or(s.checkVotes(head, block.GetVotes()), err)
 	}
 	switch {
 	case errors.Is(err, wire.ErrNewer):
