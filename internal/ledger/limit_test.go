@@ -1,0 +1,22 @@
+package ledger
+
+import (
+	"testing"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/wire"
+)
+
+func TestOwnerAtTheLimitOfGrantsCanOnlyChangeOrRemoveThem(t *testing.T) {
+	s, alice := Empty(nil), &account{grants: maxGrantsPerOwner - 1}
+	grant := func(prefix string, readers ...string) error {
+		return s.grant("alice", alice, &wire.PrefixGrant{Prefix: prefix, List: &wire.AccessList{Readers: readers}})
+	}
+	faulttest.Must(t, grant("alice/a", "bob"))
+	faulttest.Must(t, grant("alice/a", "*"))
+	faulttest.Must(t, grant("alice/absent"))
+	faulttest.Want(t, grant("alice/b", "bob"), fault.Invalid, "at the limit")
+	faulttest.Must(t, grant("alice/a"))
+	faulttest.Must(t, grant("alice/b", "bob"))
+}
