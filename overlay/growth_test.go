@@ -36,7 +36,7 @@ func TestJoinMovesLittle(t *testing.T) {
 		zone  zoning
 		bound float64
 	}{{oneZone, 2}, {inTurn(2), 2}, {inTurn(3), 3}} {
-		// The first five add a dimension; the last is the worst in one zone.
+		// The first five add a dimension.
 		for _, n := range []int{5, 9, 17, 33, 65, 6, 8, 12, 23, 44} {
 			if got := sharesMoved(placeGrown(n-1, c.zone), placeGrown(n, c.zone), n); got > c.bound {
 				t.Errorf("the join of peer %d moves %.2f fair shares, want at most %g", n, got, c.bound)
