@@ -4,7 +4,7 @@
 // Start at [Open]. [Log.Commit] records what must survive a crash, [Log.Append]
 // everything else, and [Log.Query] reads both back. Events are numbered from
 // zero without holes, and their times never go backwards. Wherever events may be
-// missing, the log says so in an event of its own, with the action "gap".
+// missing or not its own, the log says so in an event with the action "gap".
 //
 // A Log is safe for concurrent use. docs/audit.md describes its files.
 package audit

@@ -9,14 +9,15 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
 )
 
-// openStore checks the log in dir, or starts one. If events may have been lost
-// since it was last open, gap says why. A log that is refused is left as it was.
+// openStore checks the log in dir, or starts one. If events may have been lost or
+// planted since it was last open, gap says why. A refused log is left as it was.
 func openStore(dir directory, signer Signer, segmentSize int64) (s *store, gap string, err error) {
 	marked, err := directoryFormat().Check(string(dir))
 	if err != nil {
@@ -62,13 +63,24 @@ func (s *store) load(marked bool) (gap string, err error) {
 	if err != nil {
 		return "", err
 	}
-	switch {
-	case len(tail) > 0:
-		gap = fmt.Sprintf("the log was not closed, and %d bytes after its last whole event were dropped", len(tail))
-	case crashed:
-		gap = "the log was not closed, so events that were not yet on disk may be missing"
+	return s.describeGap(crashed, len(tail)), s.dropTail(tail)
+}
+
+// describeGap says what is in doubt after loading, or "" if nothing is. The next
+// checkpoint will cover events that anyone with the disk could have added or
+// edited, so those must be named even if the log seems to have been closed.
+func (s *store) describeGap(crashed bool, dropped int) string {
+	var doubts []string
+	if crashed {
+		doubts = append(doubts, "the log was not closed, so events that were not yet on disk may be missing")
 	}
-	return gap, s.dropTail(tail)
+	if s.hasNews() {
+		doubts = append(doubts, fmt.Sprintf("events %d to %d were found outside the last checkpoint", s.checked, s.live.tree.size-1))
+	}
+	if dropped > 0 {
+		doubts = append(doubts, fmt.Sprintf("%d bytes after the last whole event were dropped", dropped))
+	}
+	return strings.Join(doubts, "; ")
 }
 
 func (s *store) readCheckpoint() (checkpoint, error) {
