@@ -160,12 +160,14 @@ func FuzzEnrollRoute(f *testing.F) {
 	faulttest.Must(f, err)
 	s := newServer(ca, slog.New(slog.DiscardHandler))
 	// A retry of alice's enrolment, which the CA answers at any time.
-	f.Add(disktest.Read(f, "../caproto/testdata/request.json"))
+	retry := disktest.Read(f, "../caproto/testdata/request.json")
+	f.Add(retry)
 	want := strings.TrimSpace(disktest.Read(f, "../caproto/testdata/reply.json"))
 	f.Fuzz(func(t *testing.T, body string) {
 		answer := httptest.NewRecorder()
 		s.routes.ServeHTTP(answer, httptest.NewRequest(http.MethodPost, caproto.EnrollPath, strings.NewReader(body)))
-		if answer.Code == http.StatusInternalServerError || (answer.Code == http.StatusOK && answer.Body.String() != want) {
+		mustBeAlice := answer.Code == http.StatusOK || body == retry
+		if answer.Code == http.StatusInternalServerError || (mustBeAlice && answer.Body.String() != want) {
 			t.Fatalf("got %d %s", answer.Code, answer.Body)
 		}
 	})
