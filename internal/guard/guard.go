@@ -1,0 +1,90 @@
+// Package guard stands between a call and its effect: it counts the call against
+// the caller's rate, asks the policy, and writes the answer in the audit log.
+//
+// A Guard is safe for concurrent use.
+package guard
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/audit"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
+	"example.com/orthant/transport"
+)
+
+// Guard is a peer's policy, reputation table and audit log.
+type Guard struct {
+	Policy     *engine.Engine
+	Reputation *reputation.Table
+	Audit      *audit.Log
+}
+
+// Caller is an authenticated identity whose call has been admitted.
+type Caller struct {
+	engine.Subject
+	Remote netip.AddrPort // zero for a peer's call to itself
+}
+
+// Admit counts a call, and refuses one from a caller that is blocked or too fast.
+func (g *Guard) Admit(request transport.Request) (Caller, error) {
+	tier, err := g.Reputation.Admit(request.From.Name, time.Now())
+	return Caller{subject(request.From, tier), request.Remote}, err
+}
+
+// Absent stands for an identity that is not calling, such as a record's writer.
+func (g *Guard) Absent(identity pki.Identity) Caller {
+	return Caller{Subject: subject(identity, g.Reputation.Tier(identity.Name, time.Now()))}
+}
+
+func subject(identity pki.Identity, tier reputation.Tier) engine.Subject {
+	return engine.Subject{Name: identity.Name, Role: identity.Role, Groups: identity.Groups, Tier: tier}
+}
+
+// Decide asks the policy about facts, with the caller and the time filled in. It
+// fails if there is no verdict.
+func (g *Guard) Decide(ctx context.Context, caller Caller, facts engine.Facts) (engine.Decision, error) {
+	facts.Subject, facts.Remote, facts.Time = caller.Subject, caller.Remote.Addr(), time.Now()
+	decision := g.Policy.Decide(ctx, facts)
+	if decision.Failed {
+		return decision, fault.Unavailable.Errorf("no decision: %s", decision.Rule)
+	}
+	return decision, nil
+}
+
+// Require fails unless the policy allows facts, and logs a denial. It returns the
+// event for an allowed call, which its handler logs unless the call is routine.
+func (g *Guard) Require(ctx context.Context, caller Caller, facts engine.Facts) (audit.Event, error) {
+	decision, err := g.Decide(ctx, caller, facts)
+	if err != nil {
+		return audit.Event{}, err
+	}
+	event := caller.Event(facts, decision)
+	if !decision.Allow {
+		_ = g.Audit.Append(event) // the call is refused either way
+		return audit.Event{}, fault.Denied.Errorf("%s may not %s: %s", caller.Name, facts.Action, decision.Rule)
+	}
+	return event, nil
+}
+
+// Event returns the audit event for a decision about the caller.
+func (c Caller) Event(facts engine.Facts, decision engine.Decision) audit.Event {
+	event := audit.Event{
+		Action:  string(facts.Action),
+		Subject: c.Name,
+		Key:     string(facts.Key),
+		Outcome: audit.Deny,
+		Reason:  decision.Rule,
+	}
+	if decision.Allow {
+		event.Outcome = audit.Allow
+	}
+	if c.Remote.IsValid() {
+		event.Remote = c.Remote.String()
+	}
+	return event
+}

@@ -1,0 +1,40 @@
+package store
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+)
+
+func pebbleOptions(log *slog.Logger) *pebble.Options {
+	options := &pebble.Options{
+		// Pinned, so that a newer Pebble does not move the format by itself.
+		FormatMajorVersion: pebble.FormatValueSeparation,
+		CacheSize:          32 << 20,
+		MemTableSize:       16 << 20,
+		Logger:             pebbleLog{log},
+	}
+	// Most keys have no access list, and every call looks for one.
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// Ciphertext does not compress.
+	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
+	return options
+}
+
+type pebbleLog struct{ log *slog.Logger }
+
+func (l pebbleLog) Infof(format string, args ...any) {
+	l.log.Debug("store", "detail", fmt.Sprintf(format, args...))
+}
+
+func (l pebbleLog) Errorf(format string, args ...any) {
+	l.log.Error("store", "error", fmt.Sprintf(format, args...))
+}
+
+// Fatalf must not return: Pebble no longer knows what is on disk.
+func (l pebbleLog) Fatalf(format string, args ...any) {
+	l.Errorf(format, args...)
+	panic(fmt.Sprintf(format, args...))
+}
