@@ -81,6 +81,7 @@ func TestWaitingCommitsShareOneRound(t *testing.T) {
 }
 
 func TestConcurrentEventsAreNumberedWithoutHoles(t *testing.T) {
+	t.Parallel()
 	withLog(t, 8<<10, func(t *testing.T, n *node) {
 		const callers, each = 16, 25
 		var running sync.WaitGroup

@@ -42,8 +42,9 @@ func TestLogThatCannotWriteSaysWhyAndResumes(t *testing.T) {
 }
 
 func TestBacklogIsBounded(t *testing.T) {
+	t.Parallel()
 	withLog(t, segmentSize, func(t *testing.T, n *node) {
-		release, large, accepted := n.stall(), read(1), 0
+		release, large, accepted := n.stall(), read(1), uint64(0)
 		large.Key = strings.Repeat("k", maxKeySize)
 		for ; accepted <= maxBacklog/maxKeySize && n.Append(large) == nil; accepted++ {
 			faulttest.Must(t, n.Err())
@@ -52,7 +53,7 @@ func TestBacklogIsBounded(t *testing.T) {
 		release()
 		pass(time.Second)
 		faulttest.Must(t, n.Err())
-		if gap := n.wantGap("does not keep up"); fmt.Sprint(gap.Seq) != fmt.Sprint(1+accepted) {
+		if gap := n.wantGap("does not keep up"); gap.Seq != 1+accepted {
 			t.Errorf("the gap is event %d after %d were accepted", gap.Seq, accepted)
 		}
 	})

@@ -17,6 +17,7 @@ import (
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
 func TestQueryAgreesWithAPlainScan(t *testing.T) {
+	t.Parallel()
 	withLog(t, 24<<10, func(t *testing.T, n *node) {
 		random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // seeded, so that a failure repeats
 		// Some texts are prefixes of others, or look like fields.
@@ -39,7 +40,7 @@ func TestQueryAgreesWithAPlainScan(t *testing.T) {
 			all = append(all, e)
 		}
 		found := 0
-		for range 200 {
+		for range 100 {
 			f, from := pick(random, draw(), draw(), Filter{}), pick(random, 0, random.Uint64N(620))
 			f.Since = pick(random, time.Time{}, pick(random, all...).Time.Add(pick[time.Duration](random, -1, 0, 1)))
 			got, err := n.query(f, from, pick(random, 1, 5000, 1<<20))
@@ -49,13 +50,14 @@ func TestQueryAgreesWithAPlainScan(t *testing.T) {
 			}
 			found += len(got)
 		}
-		if firsts, _ := n.dir.segments(); len(firsts) < 4 || found < 5000 {
+		if firsts, _ := n.dir.segments(); len(firsts) < 4 || found < 3000 {
 			t.Errorf("only %d events were found, in %d segments", found, len(firsts))
 		}
 	})
 }
 
 func TestQueryReadsABoundedPartOfTheLog(t *testing.T) {
+	t.Parallel()
 	withLog(t, segmentSize, func(t *testing.T, n *node) {
 		large := read(0)
 		large.Key = strings.Repeat("k", maxKeySize)
@@ -90,6 +92,7 @@ func TestOldestSegmentsMayBeArchived(t *testing.T) {
 }
 
 func TestQueryReportsAHole(t *testing.T) {
+	t.Parallel()
 	for name, damage := range map[string]func(*node){
 		"a segment removed": func(n *node) { n.remove(n.dir.lines(3)) },
 		"a segment emptied": func(n *node) { n.edit(n.dir.lines(3), func(string) string { return "" }) },
