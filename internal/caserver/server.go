@@ -89,6 +89,7 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) e
 	if s.mirror, err = cluster.OpenMirror(ctx, filepath.Join(s.authority.Dir(), mirrorDir), s.authority.Trust()); err != nil {
 		return err
 	}
+	defer s.mirror.Close()
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())
 	return s.serve(ctx, tls.NewListener(netutil.LimitListener(l, maxConnections), &tls.Config{
 		MinVersion:     tls.VersionTLS13,

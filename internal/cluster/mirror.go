@@ -12,6 +12,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"sync"
 
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
@@ -31,7 +32,8 @@ func DataDir(identityDir string) string { return filepath.Join(identityDir, "dat
 // Mirror is a copy of the ledger and of the peers' addresses.
 type Mirror struct {
 	*ledger.Chain
-	book *book
+	book   *book
+	closed sync.RWMutex // read-locked by whatever may write to the directory
 }
 
 // OpenMirror opens the mirror in dir, or starts one there. The format of dir
@@ -56,6 +58,18 @@ func OpenMirror(ctx context.Context, dir string, trust *pki.Trust) (*Mirror, err
 		return nil, err
 	}
 	return &Mirror{Chain: chain, book: book}, nil
+}
+
+// Close waits for what is being written. Calls that were left running when their
+// caller returned then leave the directory alone. Call it once.
+func (m *Mirror) Close() { m.closed.Lock() }
+
+func (m *Mirror) whileOpen(write func() error) error {
+	if !m.closed.TryRLock() {
+		return fault.Unavailable.Errorf("closed")
+	}
+	defer m.closed.RUnlock()
+	return write()
 }
 
 // Address returns where a peer last said that it listens, or "".
@@ -83,7 +97,7 @@ func (m *Mirror) Learn(ctx context.Context, news *wire.News) error {
 	if m.Contradicts(news.GetHead()) {
 		return ErrSplit
 	}
-	if err := m.Append(ctx, news.GetBlocks()...); err != nil {
+	if err := m.whileOpen(func() error { return m.Append(ctx, news.GetBlocks()...) }); err != nil {
 		return err
 	}
 	return m.LearnAddresses(ctx, news.GetAddresses()...)
@@ -108,7 +122,7 @@ func (m *Mirror) LearnAddresses(ctx context.Context, signed ...*wire.Signed) err
 		}
 		fresh = append(fresh, address)
 	}
-	if err := m.book.add(ctx, fresh); err != nil {
+	if err := m.whileOpen(func() error { return m.book.add(ctx, fresh) }); err != nil {
 		return fmt.Errorf("store the peers' addresses: %w", err)
 	}
 	return nil

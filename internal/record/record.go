@@ -114,6 +114,12 @@ func (r *Record) Register() wire.Register { return RegisterOf(r.Kind) }
 // Digest returns the record's identity.
 func (r *Record) Digest() Digest { return r.digest }
 
+// Is reports whether signed has this record's header. Nothing else of signed is
+// checked, so go on with r.
+func (r *Record) Is(signed *wire.Record) bool {
+	return bytes.Equal(r.Wire().GetHeader(), signed.GetHeader())
+}
+
 // Version names the record for people and logs.
 func (r *Record) Version() string {
 	if r == nil {

@@ -6,6 +6,8 @@
 package wire
 
 import (
+	"time"
+
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
@@ -47,6 +49,16 @@ func Lane(size int64) transport.Lane {
 	}
 	return transport.Data
 }
+
+// Patience returns how long to wait for one peer to send a body of size bytes,
+// before asking another too: a round trip in a region, and 8 MiB a second.
+func Patience(size int64) time.Duration {
+	return 50*time.Millisecond + time.Duration(size)*time.Second/(8<<20)
+}
+
+// SlowTransfer returns how long size bytes take on the slowest link that is
+// worth waiting for: 64 KiB a second.
+func SlowTransfer(size int64) time.Duration { return time.Duration(size) * time.Second / (64 << 10) }
 
 // Decode parses the body of a call.
 func Decode(data []byte, into proto.Message) error {

@@ -1,0 +1,201 @@
+package quorum
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/overlay"
+	"example.com/orthant/pki"
+	"example.com/orthant/transport"
+)
+
+// Once a write has its quorum, the other replicas get at least this long.
+const stragglerGrace = 500 * time.Millisecond
+
+// question is one round of calls to a key's replicas.
+type question struct {
+	action string // what the caller would be denied, for the error
+	// ask fills in the operation. The replica that is asked first is preferred.
+	ask func(request *wire.KeyRequest, preferred bool)
+	// enough reports whether the round can end. By default that takes a quorum of OKs.
+	enough func(*tally) bool
+
+	only   []pki.Name // if set, ask these, one at a time
+	skip   []pki.Name // do not ask these
+	agreed []pki.Name // count these as OK without asking
+	epoch  uint64     // the one in which they agreed
+	stores bool       // ask everyone at once, and let calls outlive the round
+
+	size    int64 // of the body that travels
+	trusted bool  // that size is not just one replica's claim, so it earns more time
+}
+
+// poll asks q until the answers are enough, or cannot be.
+func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
+	t := o.newTally(q)
+	plan := o.plan(q, t)
+	timeout := o.timeout
+	if q.trusted {
+		timeout += wire.SlowTransfer(q.size)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	ask := func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
+		request := &wire.KeyRequest{
+			Epoch: t.state.Epoch(), LedgerIndex: t.state.Head().Index, Key: string(o.key), Call: o.id, List: t.list.Wire(),
+		}
+		q.ask(request, peer == plan.Peers[0])
+		return o.call(ctx, peer, wire.Lane(q.size), request)
+	}
+	if q.stores {
+		var release func()
+		ask, release = o.outliving(ctx, len(plan.Peers), ask)
+		defer release()
+	}
+	for answer := range fanout.Ask(ctx, plan, ask) {
+		t.add(o.check(answer))
+		if over, err := o.verdict(t); over {
+			return t, err
+		}
+	}
+	return t, o.failure(t)
+}
+
+func (o *Operation) newTally(q question) *tally {
+	state := o.view.State()
+	t := &tally{question: q, state: state, list: o.list, groups: state.Groups(overlay.PartitionOf(string(o.key)))}
+	if q.epoch != state.Epoch() {
+		t.agreed = nil
+	}
+	return t
+}
+
+func (o *Operation) plan(q question, t *tally) fanout.Plan {
+	if q.only != nil {
+		return fanout.Plan{Peers: o.view.Rank(q.only), Eager: 1, Patience: wire.Patience(q.size)}
+	}
+	peers := o.view.Rank(slices.DeleteFunc(t.groups.Replicas(), func(peer pki.Name) bool {
+		return slices.Contains(q.skip, peer) || slices.Contains(t.agreed, peer)
+	}))
+	if q.stores || len(t.groups) > 1 {
+		return fanout.All(peers)
+	}
+	return fanout.Plan{Peers: peers, Eager: t.groups[0].Quorum, Patience: wire.Patience(0)}
+}
+
+// call asks one replica, and catches up if that is further along the ledger.
+func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane, request *wire.KeyRequest) (*wire.KeyReply, error) {
+	reply := &wire.KeyReply{}
+	if err := o.view.Call(ctx, peer, lane, wire.MethodKey, request, reply); err != nil {
+		return nil, err
+	}
+	if reply.GetLedgerIndex() > o.view.State().Head().Index {
+		if err := o.view.Pull(ctx, peer); err != nil {
+			return nil, err
+		}
+	}
+	return reply, nil
+}
+
+type asker func(context.Context, pki.Name) (*wire.KeyReply, error)
+
+// outliving lets the next calls of ask go on for a while after release, so that a
+// write reaches every replica that is up, not just the quickest.
+func (o *Operation) outliving(round context.Context, calls int, ask asker) (_ asker, release func()) {
+	ctx, stop := context.WithCancel(context.WithoutCancel(round))
+	detach, started := context.AfterFunc(round, stop), time.Now()
+	var running sync.WaitGroup
+	running.Add(calls)
+	outlive := func(_ context.Context, peer pki.Name) (*wire.KeyReply, error) {
+		defer running.Done()
+		return ask(ctx, peer)
+	}
+	return outlive, func() {
+		detach()
+		grace := time.AfterFunc(max(stragglerGrace, 3*time.Since(started)), stop)
+		o.stragglers.Go(func() {
+			running.Wait()
+			grace.Stop()
+			stop()
+		})
+	}
+}
+
+// check verifies the records in an answer, and learns its list.
+func (o *Operation) check(answer fanout.Answer[*wire.KeyReply]) reply {
+	checked := reply{peer: answer.Peer, KeyReply: answer.Value, err: answer.Err}
+	if checked.err != nil {
+		return checked
+	}
+	list, errList := o.verify(wire.Register_REGISTER_ACCESS, checked.GetList())
+	value, errValue := o.verify(wire.Register_REGISTER_VALUE, checked.GetRecord())
+	if err := cmp.Or(errList, errValue); err != nil {
+		return reply{peer: answer.Peer, err: o.view.Judge(answer.Peer, err)}
+	}
+	if record.Compare(list, o.list) > 0 {
+		o.list = list
+	}
+	checked.value = value
+	return checked
+}
+
+func (o *Operation) verify(register wire.Register, signed *wire.Record) (*record.Record, error) {
+	if signed == nil {
+		return nil, nil
+	}
+	for _, known := range o.checked {
+		if known.Register() == register && known.Is(signed) && (known.Whole() || len(signed.GetBody()) == 0) {
+			return known, nil
+		}
+	}
+	r, err := record.VerifyIn(o.view.State(), o.key, register, signed)
+	if err == nil {
+		const remembered = 4
+		o.checked = append(o.checked[max(len(o.checked)-remembered+1, 0):], r)
+	}
+	return r, err
+}
+
+// verdict reports whether the round is over, and why if it has failed.
+func (o *Operation) verdict(t *tally) (over bool, err error) {
+	if t.isEnough() {
+		o.informed = true
+		return true, nil
+	}
+	if o.view.State().Epoch() != t.state.Epoch() {
+		return true, errAgain
+	}
+	// Two replicas can deny wrongly: a liar, and one that missed a grant. So a denial
+	// stands only if it answers a request with all that a quorum knew.
+	denial := t.denial(o.self(), o.key)
+	if denial == nil || !t.groups.Met(t.answered()) {
+		return false, nil
+	}
+	if !o.informed && o.learnedSince(t) {
+		denial = errAgain
+	}
+	o.informed = true
+	return true, denial
+}
+
+func (o *Operation) learnedSince(t *tally) bool { return o.list != t.list || o.view.State() != t.state }
+
+// failure says why a round in which everyone has answered or timed out fell short.
+func (o *Operation) failure(t *tally) error {
+	if err := t.attestedFailure(); err != nil {
+		return err
+	}
+	if o.learnedSince(t) {
+		return errAgain
+	}
+	return fault.Unavailable.Errorf("no quorum: %d of %d replicas agreed, and it takes %d: %w",
+		t.groups[0].Count(t.ok()), t.groups[0].Copies, t.groups[0].Quorum, t.cause()).
+		WithHint("peer status shows which peers are down")
+}

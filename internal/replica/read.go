@@ -1,0 +1,85 @@
+package replica
+
+import (
+	"context"
+	"fmt"
+
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+func (c *call) read(ctx context.Context, bodyLimit int64) (*wire.KeyReply, error) {
+	return c.show(ctx, c.facts(engine.Read), wire.Register_REGISTER_VALUE, bodyLimit)
+}
+
+func (c *call) peek(ctx context.Context, register wire.Register, bodyLimit int64) (*wire.KeyReply, error) {
+	facts := c.facts(engine.Replicate)
+	facts.Holds = c.state.Holds(c.caller.Name, c.partition())
+	return c.show(ctx, facts, register, bodyLimit)
+}
+
+func (c *call) show(ctx context.Context, facts engine.Facts, register wire.Register, bodyLimit int64) (*wire.KeyReply, error) {
+	decision, err := c.Guard.Decide(ctx, c.caller, facts)
+	if err != nil {
+		return nil, err
+	}
+	if !decision.Allow {
+		return c.turnDown(wire.Verdict_VERDICT_DENIED, c.event(facts, decision, nil))
+	}
+	held, err := c.Store.Get(c.key, register, bodyLimit)
+	if err != nil {
+		return nil, err
+	}
+	// The list may have changed since the decision, and the value after it.
+	list, err := c.Store.Get(c.key, wire.Register_REGISTER_ACCESS, 0)
+	if err != nil {
+		return nil, err
+	}
+	if !list.Is(c.list.Wire()) && facts.Action == engine.Read {
+		c.list = list
+		return c.read(ctx, bodyLimit)
+	}
+	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: held.Wire()}
+	if facts.Action == engine.Read {
+		reply.List = c.list.Wire()
+	}
+	return reply, c.Guard.Audit.Append(c.event(facts, decision, held))
+}
+
+// explain decides an action for someone else, and changes nothing.
+func (c *call) explain(ctx context.Context, question *wire.Explain) (*wire.KeyReply, error) {
+	action := engine.Action(question.GetAction())
+	name, err := pki.ParseName(question.GetSubject())
+	if err != nil || action != engine.Read && action != engine.Write {
+		return nil, fault.Invalid.Errorf("only a name's right to read or write can be explained")
+	}
+	facts := c.facts(engine.Explain)
+	facts.Target = name
+	decision, err := c.Guard.Decide(ctx, c.caller, facts)
+	if err != nil {
+		return nil, err
+	}
+	event := c.event(facts, decision, nil)
+	if !decision.Allow {
+		return c.turnDown(wire.Verdict_VERDICT_DENIED, event)
+	}
+	target, known := c.state.Identity(name)
+	if !known {
+		return nil, fault.Invalid.Errorf("%s is not enrolled", name)
+	}
+	answer, err := c.Guard.Decide(ctx, c.Guard.Absent(target), c.facts(action))
+	if err != nil {
+		return nil, err
+	}
+	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_REFUSED, Reason: answer.Rule}
+	if answer.Allow {
+		reply.Verdict = wire.Verdict_VERDICT_OK
+	}
+	if c.caller.Name == c.key.Owner() || c.caller.Name == name && answer.Allow {
+		reply.List = c.list.Wire()
+	}
+	event.Reason = fmt.Sprintf("%s; asked whether %s may %s", event.Reason, name, action)
+	return reply, c.Guard.Audit.Append(event)
+}

@@ -1,0 +1,140 @@
+package replica
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/audit"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
+)
+
+// actionOf returns what the policy calls the writing of a kind of record.
+func actionOf(kind wire.Kind) engine.Action {
+	switch kind {
+	case wire.Kind_KIND_TOMBSTONE:
+		return engine.Delete
+	case wire.Kind_KIND_ACCESS:
+		return engine.Grant
+	default:
+		return engine.Write
+	}
+}
+
+func (c *call) writeFacts(r *record.Record) engine.Facts {
+	facts := c.facts(actionOf(r.Kind))
+	facts.Size = r.Size
+	return facts
+}
+
+// prepare tells a writer the stamp to beat. It withholds the header, whose hash
+// would tell one who may only write something of the value.
+func (c *call) prepare(ctx context.Context, kind wire.Kind) (*wire.KeyReply, error) {
+	facts := c.facts(actionOf(kind))
+	decision, err := c.Guard.Decide(ctx, c.caller, facts)
+	if err != nil {
+		return nil, err
+	}
+	if !decision.Allow {
+		return c.turnDown(wire.Verdict_VERDICT_DENIED, c.event(facts, decision, nil))
+	}
+	held, err := c.Store.Get(c.key, record.RegisterOf(kind), 0)
+	if err != nil {
+		return nil, err
+	}
+	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, List: c.list.Wire()}
+	if held != nil {
+		reply.Stamp = held.Stamp.Wire()
+	}
+	if kind == wire.Kind_KIND_TOMBSTONE && !held.Live(time.Now()) {
+		mayKnow, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
+		if err != nil {
+			return nil, err
+		}
+		reply.Absent = mayKnow.Allow
+	}
+	return reply, nil
+}
+
+// offered checks a record that the caller wants stored, and returns it with the
+// one that it would replace.
+func (c *call) offered(signed *wire.Record) (r, held *record.Record, err error) {
+	if r, err = record.Verify(c.state, c.key, signed); err == nil && !r.Whole() {
+		err = wire.ErrMalformed
+	}
+	if err != nil {
+		return nil, nil, c.View.Judge(c.caller.Name, err)
+	}
+	held, err = c.Store.Get(c.key, r.Register(), 0)
+	return r, held, err
+}
+
+// write takes a record from its own writer.
+func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, error) {
+	r, held, err := c.offered(signed)
+	if err != nil {
+		return nil, err
+	}
+	if r.Writer != c.caller.Name {
+		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
+	}
+	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
+	if held.Is(signed) {
+		return stored, nil // a retry, which was decided and logged the first time
+	}
+	facts := c.writeFacts(r)
+	decision, err := c.Guard.Decide(ctx, c.caller, facts)
+	switch {
+	case err != nil:
+		return nil, err
+	case !decision.Allow:
+		return c.turnDown(wire.Verdict_VERDICT_DENIED, c.event(facts, decision, r))
+	case aheadOfClock(r):
+		return c.turnDown(wire.Verdict_VERDICT_REFUSED, c.event(facts, engine.Decision{Rule: counterTooHigh}, r))
+	}
+	event := c.event(facts, decision, r)
+	if r.Kind == wire.Kind_KIND_ACCESS {
+		readers, writers := r.List().Strings()
+		event.Reason += fmt.Sprintf("; readers [%s], writers [%s]", strings.Join(readers, " "), strings.Join(writers, " "))
+	}
+	return stored, c.keep(ctx, r, event)
+}
+
+// repair takes a record from a reader that found it on too few replicas.
+func (c *call) repair(ctx context.Context, signed *wire.Record) (*wire.KeyReply, error) {
+	decision, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
+	if err != nil {
+		return nil, err
+	}
+	if !decision.Allow {
+		return c.turnDown(wire.Verdict_VERDICT_DENIED, c.repairEvent(nil, decision))
+	}
+	r, held, err := c.offered(signed)
+	if err != nil {
+		return nil, err
+	}
+	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
+	if held.Is(signed) {
+		return stored, nil
+	}
+	// Even a record that is already outdated is vetted. The reader returns what a
+	// quorum accepts, so it could otherwise return what nobody had a right to write.
+	admission, err := c.vet(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	if !admission.Allow {
+		return c.turnDown(wire.Verdict_VERDICT_REFUSED, c.repairEvent(r, admission))
+	}
+	if record.Compare(r, held) < 0 {
+		return stored, nil
+	}
+	return stored, c.keep(ctx, r, c.repairEvent(r, admission))
+}
+
+func (c *call) repairEvent(r *record.Record, decision engine.Decision) audit.Event {
+	return c.event(engine.Facts{Action: "repair", Key: c.key}, decision, r)
+}
