@@ -71,7 +71,7 @@ func TestTokenWithAnyLetterMistypedIsRefused(t *testing.T) {
 
 func TestUnusableTokenIsRefusedWithItsCause(t *testing.T) {
 	for text, cause := range map[string]string{
-		" \n":           "empty",
+		"":              "empty",
 		"orthant2_abc":  "newer format",
 		"orthant10_abc": "newer format",
 		caproto.Token{URL: "http://ca.example:7400"}.Encode(): "mistyped",

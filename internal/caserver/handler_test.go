@@ -148,6 +148,7 @@ func TestLogRationsRefusalsAndKeepsTheCAsOwnTrouble(t *testing.T) {
 
 func TestTLS12IsRefused(t *testing.T) {
 	s := startServer(t)
+	//nolint:gosec // The old version is what the server must refuse.
 	conn, err := tls.Dial("tcp", s.address, &tls.Config{RootCAs: s.authority.Trust().Roots(), MinVersion: tls.VersionTLS12, MaxVersion: tls.VersionTLS12})
 	if err == nil {
 		_ = conn.Close()

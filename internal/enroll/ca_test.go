@@ -21,7 +21,7 @@ import (
 func dialMock(t *testing.T, handler http.HandlerFunc) *enroll.CA {
 	t.Helper()
 	ca := newSite(t).serve()
-	caller, err := enroll.Dial(ca.enrol("alice"))
+	caller, err := enroll.Dial(ca.enrolAlice())
 	faulttest.Must(t, err)
 	ca.mock(ca.certificate(time.Now()), handler)
 	return caller

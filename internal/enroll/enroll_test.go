@@ -26,7 +26,7 @@ import (
 
 func TestTokenAloneMakesADirectoryThatLoads(t *testing.T) {
 	ca := newSite(t).serve()
-	dir, enrolled := ca.enrol("alice")
+	dir, enrolled := ca.enrolAlice()
 	loaded, err := pki.Load(dir, "", time.Now())
 	faulttest.Must(t, err)
 	if id := loaded.Identity(); id.Name != "alice" || id.Role != pki.Client || id.Key != enrolled.Identity().Key {
@@ -92,7 +92,7 @@ func TestOneOfManyUsersOfATokenWinsAndARestartForgetsNothing(t *testing.T) {
 
 func TestUnsuitableDirectorySpendsNoToken(t *testing.T) {
 	ca := newSite(t).serve()
-	enrolled, alice := ca.enrol("alice")
+	enrolled, alice := ca.enrolAlice()
 	foreign, unprotected, damaged, busy := t.TempDir(), t.TempDir(), t.TempDir(), t.TempDir()
 	disktest.Write(t, pkitest.New(t).RootPEM, foreign, pki.RootFile)
 	faulttest.Must(t, alice.Keys().Create(filepath.Join(unprotected, pki.KeysetFile), ""))
@@ -124,7 +124,7 @@ func TestUnsuitableDirectorySpendsNoToken(t *testing.T) {
 
 func TestImpostorIsSentNothing(t *testing.T) {
 	ca, stranger := newSite(t).serve(), newSite(t)
-	dir, alice := ca.enrol("alice")
+	dir, alice := ca.enrolAlice()
 	caller, err := enroll.Dial(dir, alice)
 	faulttest.Must(t, err)
 	token, now := ca.invite("bob"), time.Now()
@@ -150,6 +150,9 @@ func TestImpostorIsSentNothing(t *testing.T) {
 		faulttest.Want(t, err, c.kind, ca.URL())
 	}
 	ca.serve()
+	if n := ca.greeted.Load(); n > 0 {
+		t.Errorf("%d handshakes went as far as the caller's certificate", n)
+	}
 	_, err = enroll.Enroll(t.Context(), t.TempDir(), token, "")
 	faulttest.Must(t, err)
 }
@@ -198,7 +201,7 @@ func TestEnrolmentWhoseReplyWasLostFinishesOnRetry(t *testing.T) {
 
 func TestUnusableReplyKeepsTheKeysAndWritesNoIdentity(t *testing.T) {
 	ca := newSite(t).serve()
-	_, alice := ca.enrol("alice")
+	_, alice := ca.enrolAlice()
 	misdirected, err := json.Marshal(caproto.EnrollReply{Version: caproto.Version, Chain: alice.Chain()})
 	faulttest.Must(t, err)
 	for reply, kind := range map[string]fault.Kind{"<html>": fault.Unverified, string(misdirected): fault.Denied} {

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -31,6 +32,8 @@ type site struct {
 	t    *testing.T
 	port *net.TCPListener
 	stop func()
+
+	greeted atomic.Int32 // callers that went on with a mock's handshake after seeing its certificate
 }
 
 func newSite(t *testing.T) *site {
@@ -91,6 +94,10 @@ func (s *site) mock(certificate tls.Certificate, handler http.HandlerFunc) {
 		TLS:      &tls.Config{Certificates: []tls.Certificate{certificate}, ClientAuth: tls.RequestClientCert, MinVersion: tls.VersionTLS13},
 		Config:   &http.Server{Handler: handler, ErrorLog: slog.NewLogLogger(slog.DiscardHandler, 0), ReadHeaderTimeout: time.Minute},
 	}
+	server.TLS.VerifyConnection = func(tls.ConnectionState) error {
+		s.greeted.Add(1)
+		return nil
+	}
 	server.StartTLS()
 	s.stop = sync.OnceFunc(server.Close)
 }
@@ -107,9 +114,9 @@ func (s *site) invite(name pki.Name) string {
 	return token
 }
 
-func (s *site) enrol(name pki.Name) (dir string, credential *pki.Credential) {
+func (s *site) enrolAlice() (dir string, credential *pki.Credential) {
 	dir = s.t.TempDir()
-	credential, err := enroll.Enroll(s.t.Context(), dir, s.invite(name), "")
+	credential, err := enroll.Enroll(s.t.Context(), dir, s.invite("alice"), "")
 	faulttest.Must(s.t, err)
 	return dir, credential
 }

@@ -19,7 +19,7 @@ import (
 	"example.com/orthant/internal/fault/faulttest"
 )
 
-const passphrase = "caf\u00e9 au lait"
+const passphrase = "café au lait"
 
 var uses = []string{"first", "second"}
 
