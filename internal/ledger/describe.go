@@ -23,17 +23,24 @@ func Summarise(block *wire.Block) ([]Summary, error) {
 	}
 	summaries := make([]Summary, len(body.GetEntries()))
 	for i, entry := range body.GetEntries() {
-		if introduction := entry.GetIntroduction(); introduction != nil {
-			summaries[i] = Summary{Author: pki.Name(introduction.GetName()), Text: "introduced"}
-			continue
-		}
-		var statement wire.Statement
-		if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
+		var err error
+		if summaries[i], err = SummariseEntry(entry); err != nil {
 			return nil, err
 		}
-		summaries[i] = Summary{pki.Name(statement.GetAuthor()), statement.GetGrant().GetPrefix(), describe(&statement)}
 	}
 	return summaries, nil
+}
+
+// SummariseEntry describes an entry, and does not check it.
+func SummariseEntry(entry *wire.Entry) (Summary, error) {
+	if introduction := entry.GetIntroduction(); introduction != nil {
+		return Summary{Author: pki.Name(introduction.GetName()), Text: "introduced"}, nil
+	}
+	var statement wire.Statement
+	if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
+		return Summary{}, err
+	}
+	return Summary{pki.Name(statement.GetAuthor()), statement.GetGrant().GetPrefix(), describe(&statement)}, nil
 }
 
 func describe(statement *wire.Statement) string {

@@ -139,11 +139,15 @@ func (o *Operation) check(answer fanout.Answer[*wire.KeyReply]) reply {
 	if err := cmp.Or(errList, errValue); err != nil {
 		return reply{peer: answer.Peer, err: o.view.Judge(answer.Peer, err)}
 	}
+	o.learn(list)
+	checked.value = value
+	return checked
+}
+
+func (o *Operation) learn(list *record.Record) {
 	if record.Compare(list, o.list) > 0 {
 		o.list = list
 	}
-	checked.value = value
-	return checked
 }
 
 func (o *Operation) verify(register wire.Register, signed *wire.Record) (*record.Record, error) {

@@ -94,6 +94,9 @@ func (o *Operation) Write(ctx context.Context, base Base, draft record.Draft) (*
 	})
 	switch {
 	case err == nil:
+		if draft.Kind == wire.Kind_KIND_ACCESS {
+			o.learn(r)
+		}
 		return r, Base{counter: r.Stamp.Counter}, nil
 	case mayBeStored:
 		return nil, Base{}, fault.Unavailable.Errorf("outcome unknown: %w", err).

@@ -1,0 +1,106 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/net/netutil"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/transport"
+)
+
+// Probes and scrapers are few, and their requests short.
+const (
+	monitorConnections = 64
+	monitorTimeout     = 10 * time.Second
+	monitorHeaderBytes = 16 << 10
+)
+
+// metrics name no key and no caller, because anyone who reaches the port reads them.
+type metrics struct {
+	registry *prometheus.Registry
+	calls    *prometheus.HistogramVec
+}
+
+func newMetrics(n *Node) *metrics {
+	m := &metrics{
+		registry: prometheus.NewRegistry(),
+		calls: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name:    "orthant_call_duration_seconds",
+			Help:    "Calls that this peer has answered.",
+			Buckets: prometheus.ExponentialBuckets(0.0001, 4, 9),
+		}, []string{"method", "result"}),
+	}
+	gauge := func(name, help string, value func() float64) prometheus.Collector {
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
+	}
+	m.registry.MustRegister(m.calls, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		gauge("orthant_ledger_blocks", "Blocks in this peer's ledger.", func() float64 { return float64(n.State().Head().Index) }),
+		gauge("orthant_layout_epoch", "The epoch that this peer is at.", func() float64 { return float64(n.State().Epoch()) }),
+		gauge("orthant_certificate_expiry_timestamp_seconds", "When this peer's certificate expires.",
+			func() float64 { return float64(n.config.Credential.Identity().Expires.Unix()) }),
+	)
+	return m
+}
+
+func (m *metrics) observe(method transport.Method, err error, took time.Duration) {
+	result := "answered"
+	if err != nil {
+		result = fault.KindOf(err).Error()
+	}
+	m.calls.WithLabelValues(methodName(method), result).Observe(took.Seconds())
+}
+
+func methodName(method transport.Method) string {
+	switch method {
+	case wire.MethodKey:
+		return "key"
+	case wire.MethodInventory:
+		return "inventory"
+	case wire.MethodSync:
+		return "sync"
+	case wire.MethodSubmit:
+		return "submit"
+	case wire.MethodDeliberate:
+		return "deliberate"
+	case wire.MethodAudit:
+		return "audit"
+	}
+	return "unknown"
+}
+
+// Monitor serves /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
+func (n *Node) Monitor(ctx context.Context, l net.Listener) error {
+	routes := http.NewServeMux()
+	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := n.Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ready")
+	})
+	routes.Handle("GET /metrics", promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{}))
+	server := &http.Server{
+		Handler:        routes,
+		ReadTimeout:    monitorTimeout,
+		WriteTimeout:   monitorTimeout,
+		MaxHeaderBytes: monitorHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(n.log.Handler(), slog.LevelWarn),
+	}
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+	if err := server.Serve(netutil.LimitListener(l, monitorConnections)); !errors.Is(err, http.ErrServerClosed) {
+		return fmt.Errorf("serve the monitor: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,246 @@
+// Package node wires a peer together.
+//
+// [Open] takes hold of all that is local, so a bad directory fails before any
+// packet is sent. [Node.Run] joins the cluster and serves.
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/audit"
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/coordinator"
+	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/enroll"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/guard"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/replica"
+	"example.com/orthant/internal/store"
+	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
+	"example.com/orthant/transport"
+)
+
+// What a peer keeps in its data directory, beside the mirror.
+const (
+	lockFile     = "LOCK"
+	resetKeyFile = "reset.key"
+	storeDir     = "store"
+	auditDir     = "audit"
+	raftDir      = "raft"
+)
+
+// Node is one peer.
+type Node struct {
+	config      Config
+	log         *slog.Logger
+	view        *cluster.View
+	replica     *replica.Replica
+	guard       *guard.Guard
+	coordinator *coordinator.Coordinator
+	metrics     *metrics
+	failures    rate.Sometimes // of lines in the log about calls that failed here
+	serving     atomic.Bool    // set once the directory is known to be whole
+	closers     []func() error // in order of opening
+}
+
+// Open opens the peer in config.Dir. It closes config.Conn if it fails.
+func Open(ctx context.Context, config Config) (_ *Node, err error) {
+	n := &Node{config: config, log: config.Log, guard: &guard.Guard{}, failures: rate.Sometimes{First: 10, Interval: time.Second}}
+	defer func() {
+		if err != nil {
+			_ = errors.Join(n.close(), config.Conn.Close()) // the first failure is the one to report
+		}
+	}()
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	mirror, err := cluster.OpenMirror(ctx, n.path(), config.Credential.Trust())
+	if err != nil {
+		return nil, err
+	}
+	claim, err := disk.Claim(n.path(lockFile))
+	if err != nil {
+		return nil, err
+	}
+	n.closers = append(n.closers, claim.Close, func() error { mirror.Close(); return nil })
+	if err := n.openGuard(ctx); err != nil {
+		return nil, err
+	}
+	records, err := store.Open(store.Config{
+		Dir: n.path(storeDir), Cipher: config.Credential.Keys().Storage(), Reserve: config.Reserve, Log: n.log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	n.closers = append(n.closers, records.Close)
+	if err := n.openView(mirror); err != nil {
+		return nil, err
+	}
+	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard}
+	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.log)
+	n.metrics = newMetrics(n)
+	return n, nil
+}
+
+func (n *Node) path(names ...string) string {
+	return filepath.Join(cluster.DataDir(n.config.Dir), filepath.Join(names...))
+}
+
+func (n *Node) openGuard(ctx context.Context) (err error) {
+	n.guard.Reputation = reputation.New(reputation.Config{Period: n.config.Heartbeat})
+	if n.guard.Policy, err = engine.New(ctx); err != nil {
+		return err
+	}
+	if n.guard.Audit, err = audit.Open(n.path(auditDir), n.config.Credential); err != nil {
+		return err
+	}
+	n.closers = append(n.closers, n.guard.Audit.Close)
+	return nil
+}
+
+func (n *Node) openView(mirror *cluster.Mirror) error {
+	ca, err := enroll.Dial(n.config.Dir, n.config.Credential)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	resetKey, err := loadResetKey(n.path(resetKeyFile))
+	if err != nil {
+		return err
+	}
+	endpoint, err := transport.New(transport.Config{
+		Credential:  n.config.Credential,
+		Conn:        n.config.Conn,
+		Handler:     n.handle,
+		Admit:       n.admit,
+		Refused:     n.guard.Audit.Stranger,
+		Malformed:   n.malformed,
+		ResetKey:    resetKey,
+		IdleTimeout: n.config.FailureTimeout,
+	})
+	if err != nil {
+		return err
+	}
+	n.closers = append(n.closers, endpoint.Close)
+	n.view = cluster.New(cluster.Config{
+		Self:       n.config.Credential,
+		Mirror:     mirror,
+		Endpoint:   endpoint,
+		Reputation: n.guard.Reputation,
+		CA:         ca,
+		Seeds:      n.config.Join,
+		Local:      n.handle,
+		Charged:    n.logOffence,
+	})
+	return nil
+}
+
+// loadResetKey returns the key by which a restarted peer tells its callers at once
+// that their sessions are gone. A lost one costs them only a timeout.
+func loadResetKey(path string) (*[32]byte, error) {
+	var key [32]byte
+	if stored, err := os.ReadFile(path); err == nil && len(stored) == len(key) {
+		return (*[32]byte)(stored), nil
+	}
+	rand.Read(key[:])
+	return &key, disk.Replace(path, key[:], disk.Secret)
+}
+
+// Run serves until ctx ends, and then returns nil. It returns sooner if the peer
+// cannot enter the cluster. Either way it closes the node.
+func (n *Node) Run(ctx context.Context) error {
+	var loops sync.WaitGroup
+	running, stop := context.WithCancel(ctx)
+	err := n.run(running, &loops)
+	if ctx.Err() != nil {
+		err = nil
+	}
+	stop()
+	loops.Wait()
+	return errors.Join(err, n.close())
+}
+
+func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
+	logged, err := n.enter(ctx)
+	if err != nil {
+		return err
+	}
+	n.serving.Store(true)
+	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
+	loops.Go(func() { n.view.Follow(ctx) })
+	loops.Go(func() { n.view.Heartbeat(ctx, n.config.Heartbeat, n.config.FailureTimeout, n.log) })
+	loops.Go(func() { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) })
+	loops.Go(func() { n.coordinator.Run(ctx) })
+	loops.Go(func() { n.followLayouts(ctx) })
+	loops.Go(func() { n.logLedger(ctx, logged) })
+	if err := n.takeSeat(ctx); err != nil {
+		return err
+	}
+	<-ctx.Done()
+	return nil
+}
+
+func (n *Node) close() error {
+	var err error
+	for _, closer := range slices.Backward(n.closers) {
+		err = errors.Join(err, closer())
+	}
+	return err
+}
+
+// Ready says why the peer does not count in quorums, or is nil if it does.
+func (n *Node) Ready() error {
+	switch {
+	case !n.serving.Load():
+		return fault.Unavailable.Errorf("looking for the cluster")
+	case !n.view.State().Layout().Has(n.view.Name()):
+		return fault.Unavailable.Errorf("joining the cluster")
+	}
+	return n.guard.Audit.Err()
+}
+
+// State returns the ledger as this peer has it.
+func (n *Node) State() *ledger.State { return n.view.State() }
+
+// Listen opens a peer's socket.
+func Listen(address string) (net.PacketConn, error) {
+	resolved, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return nil, fault.Invalid.Errorf("cannot listen: %w", err).WithHint("--listen takes HOST:PORT")
+	}
+	conn, err := net.ListenUDP("udp", resolved)
+	if err != nil {
+		return nil, fault.Other.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --listen")
+	}
+	return conn, nil
+}
+
+func (n *Node) admit(identity pki.Identity) error {
+	if n.guard.Reputation.Tier(identity.Name, time.Now()) == reputation.Blocked {
+		return fault.Denied.Errorf("%s is blocked for misconduct", identity.Name)
+	}
+	return nil
+}
+
+func (n *Node) logOffence(offender pki.Name, cause error, tier reputation.Tier) {
+	reason := fmt.Sprintf("%v; now %s", cause, tier)
+	n.log.Warn("misconduct", "subject", offender, "error", cause, "tier", tier)
+	// A log that cannot take this records the gap.
+	_ = n.guard.Audit.Append(audit.Event{Action: "reputation", Subject: offender, Outcome: audit.Deny, Reason: reason})
+}
