@@ -1,0 +1,165 @@
+// Package client is how programs use an Orthant cluster.
+//
+// [Enroll] trades a token for an identity, once. [Open] then returns a [Client]
+// that acts as that identity: start at [Client.Put] and [Client.Get].
+//
+// A Client trusts no single peer. It checks the ledger and every signature itself,
+// and takes an answer only from a quorum of a key's replicas. At the default of
+// four copies, reads and writes are linearizable even while one replica lies.
+//
+// A key is OWNER/rest: up to 1,024 bytes of UTF-8 without NUL, taken as it is.
+//
+// An operation is retried while the cluster is unavailable, until its context's
+// deadline, or for 15 seconds if there is none. Sort errors with [errors.Is] and
+// the Err variables. A Client is safe for concurrent use.
+package client
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"net"
+	"sync"
+	"time"
+
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/enroll"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/quorum"
+	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
+	"example.com/orthant/transport"
+)
+
+// The kinds of error.
+var (
+	ErrInvalid     error = fault.Invalid     // bad input, or past a limit
+	ErrNotFound    error = fault.NotFound    // told only to those who could have read the key
+	ErrDenied      error = fault.Denied      // by policy, or the identity is not accepted
+	ErrUnavailable error = fault.Unavailable // no quorum or no space; a change may still take effect
+	ErrUnverified  error = fault.Unverified  // a signature or hash is wrong
+)
+
+// An enrolment does not wait long for a cluster that may not be running yet.
+const introductionTimeout = 3 * time.Second
+
+// Config says who a client is.
+type Config struct {
+	// Dir is an enrolled directory. The client keeps what it learns of the cluster
+	// there, so it must be writable. Any number of clients may share it.
+	Dir string
+	// Passphrase unlocks the keyset, if it was enrolled with one.
+	Passphrase string
+	// Peers are addresses, as HOST:PORT, of which one must answer. Without them the
+	// client goes by what it learned before, or asks the CA.
+	Peers []string
+	// Conn, if set, is the UDP socket to send from. The client closes it.
+	Conn net.PacketConn
+}
+
+// Client is one identity's connection to a cluster.
+type Client struct {
+	dir      string
+	view     *cluster.View
+	quorum   *quorum.Client
+
+	open  sync.RWMutex // read-locked by each operation
+	close func() error
+}
+
+// Enroll makes keys in dir, under the passphrase unless that is empty, and has the
+// CA certify them. The token, from "ca token", says where the CA is and pins it.
+func Enroll(ctx context.Context, dir, token, passphrase string) error {
+	credential, err := enroll.Enroll(ctx, dir, token, passphrase)
+	if err != nil {
+		return err
+	}
+	// The coordinators hear of the identity from the CA within a heartbeat. This
+	// only saves that wait, so its failure is none of the enrolment's.
+	ctx, cancel := context.WithTimeout(ctx, introductionTimeout)
+	defer cancel()
+	if c, err := connect(ctx, Config{Dir: dir}, credential); err == nil {
+		_, _ = c.view.Introduce(ctx), c.Close()
+	}
+	return nil
+}
+
+// Open returns a client. ctx bounds only the opening.
+func Open(ctx context.Context, config Config) (*Client, error) {
+	credential, err := pki.Load(config.Dir, config.Passphrase, time.Now())
+	for _, address := range config.Peers {
+		if err == nil {
+			err = cluster.CheckHostPort(address)
+		}
+	}
+	if err != nil {
+		return nil, abandon(config, err)
+	}
+	return connect(ctx, config, credential)
+}
+
+func abandon(config Config, cause error) error {
+	if config.Conn != nil {
+		_ = config.Conn.Close() // cause is what the caller needs
+	}
+	return cause
+}
+
+func connect(ctx context.Context, config Config, credential *pki.Credential) (*Client, error) {
+	ca, err := enroll.Dial(config.Dir, credential)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, abandon(config, err)
+	}
+	mirror, err := cluster.OpenMirror(ctx, cluster.DataDir(config.Dir), credential.Trust())
+	if err != nil {
+		return nil, abandon(config, err)
+	}
+	if config.Conn == nil {
+		if config.Conn, err = net.ListenUDP("udp", nil); err != nil {
+			return nil, err
+		}
+	}
+	endpoint, err := transport.New(transport.Config{Credential: credential, Conn: config.Conn})
+	if err != nil {
+		return nil, err
+	}
+	view := cluster.New(cluster.Config{
+		Self: credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: ca, Seeds: config.Peers,
+	})
+	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view)}
+	c.close = sync.OnceValue(func() error {
+		c.open.Lock()
+		c.quorum.Wait()
+		defer mirror.Close()
+		return endpoint.Close()
+	})
+	if err := view.Connect(ctx); err != nil {
+		_ = c.Close() // err is what the caller needs
+		return nil, err
+	}
+	return c, nil
+}
+
+// Name returns the name of the client's identity. It owns the keys that start
+// with that name and a slash.
+func (c *Client) Name() string { return string(c.view.Name()) }
+
+// Close waits for running operations, gives the last writes a moment to reach the
+// replicas beyond their quorum, and ends all sessions.
+func (c *Client) Close() error { return c.close() }
+
+// begin admits an operation, which must call end.
+func (c *Client) begin() (end func(), err error) {
+	if !c.open.TryRLock() {
+		return nil, fault.Other.Errorf("the client is closed")
+	}
+	return c.open.RUnlock, nil
+}
+
+// patient gives a context with no deadline the default one.
+func patient(ctx context.Context) (context.Context, context.CancelFunc) {
+	if _, bounded := ctx.Deadline(); bounded {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeout(ctx, quorum.Patience)
+}

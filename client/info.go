@@ -1,0 +1,64 @@
+package client
+
+import (
+	"bytes"
+	"time"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/overlay"
+	"example.com/orthant/pki"
+)
+
+// Info is a key's security descriptor.
+type Info struct {
+	Key      string
+	Owner    string
+	Access                 // the key's own list
+	Prefixes []PrefixGrant // the grants that also cover it, shortest first
+
+	// The rest describes the value. Its writer signed all but Replicas.
+	Writer      string
+	Version     string // differs for every write; compare only for equality
+	SHA256      [32]byte
+	Size        int64
+	ContentType string
+	Time        time.Time // by the writer's clock
+	Signature   []byte
+	Replicas    []string // the peers that are to hold it
+}
+
+// PrefixGrant is the list for every key that starts with a prefix.
+type PrefixGrant struct {
+	Prefix string
+	Access
+}
+
+func (c *Client) describe(r *record.Record, list acl.List) Info {
+	state := c.view.State()
+	info := Info{
+		Key:         string(r.Key),
+		Owner:       string(r.Key.Owner()),
+		Access:      accessOf(list),
+		Writer:      string(r.Writer),
+		Version:     r.Version(),
+		SHA256:      r.SHA256,
+		Size:        r.Size,
+		ContentType: r.ContentType,
+		Time:        r.Time,
+		Signature:   bytes.Clone(r.Wire().GetSignature()),
+		Replicas:    nameStrings(state.Groups(overlay.PartitionOf(string(r.Key))).Replicas()),
+	}
+	for _, grant := range state.Grants(r.Key) {
+		info.Prefixes = append(info.Prefixes, PrefixGrant{string(grant.Prefix), accessOf(grant.List)})
+	}
+	return info
+}
+
+func nameStrings(names []pki.Name) []string {
+	texts := make([]string, len(names))
+	for i, name := range names {
+		texts[i] = string(name)
+	}
+	return texts
+}

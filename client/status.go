@@ -1,0 +1,129 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/overlay"
+	"example.com/orthant/pki"
+)
+
+// A peer that has not answered by then is shown as failed.
+const probeTimeout = 3 * time.Second
+
+// Status is the cluster as one client finds it.
+type Status struct {
+	Cluster        string
+	Geometry       string
+	Dimension      int
+	Replicas       int  // copies of each key
+	Quorum         int  // of those, how many each call needs
+	ToleratesLying bool // a replica may lie, and not only fail
+	Healthy        bool // every peer is up, and no change of layout is running
+	Peers          []Peer
+}
+
+// Peer is one member of the cluster.
+type Peer struct {
+	Name        string
+	Vertex      string // one bit for each dimension
+	Zone        string
+	Address     string
+	State       PeerState
+	Coordinator bool
+	Links       []string // the peers that it sends heartbeats to
+}
+
+// PeerState says how a peer is doing. Later releases may add states.
+type PeerState string
+
+// The states of a peer.
+const (
+	Up      PeerState = "up"
+	Joining PeerState = "joining" // it does not hold its share yet
+	Failed  PeerState = "failed"  // it did not answer this client
+)
+
+// Status calls every peer, and describes the cluster. It fails only if none answers.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	end, err := c.begin()
+	if err != nil {
+		return Status{}, err
+	}
+	defer end()
+	answered, err := c.probe(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	state := c.view.State()
+	layout := state.Layout()
+	status := Status{
+		Cluster:        string(state.Trust().Cluster()),
+		Geometry:       ledger.Hypercube,
+		Dimension:      state.Dimension(),
+		Replicas:       layout.Copies,
+		Quorum:         layout.Quorum,
+		ToleratesLying: layout.Liars > 0,
+		Healthy:        state.Next() == nil,
+	}
+	members := state.Members()
+	for _, member := range members {
+		peer := Peer{
+			Name:        string(member.Name),
+			Vertex:      member.Vertex.Format(state.Dimension()),
+			Zone:        string(member.Zone),
+			Address:     c.view.Address(member.Name),
+			State:       Up,
+			Coordinator: slices.Contains(state.Coordinators(), member.Name),
+			Links:       nameStrings(overlay.Links(member.Name, members, state.Dimension())),
+		}
+		if !answered[member.Name] {
+			peer.State, status.Healthy = Failed, false
+		} else if !layout.Has(member.Name) {
+			peer.State = Joining
+		}
+		status.Peers = append(status.Peers, peer)
+	}
+	slices.SortFunc(status.Peers, func(a, b Peer) int { return cmp.Compare(a.Vertex, b.Vertex) })
+	return status, nil
+}
+
+// probe pulls from every member, and again from those that it finds to be new or
+// to have moved.
+func (c *Client) probe(ctx context.Context) (answered map[pki.Name]bool, err error) {
+	answered = map[pki.Name]bool{}
+	triedAt := map[pki.Name]string{}
+	var failure error
+	for range 3 {
+		peers := slices.DeleteFunc(c.view.State().Peers(), func(peer pki.Name) bool {
+			address, tried := triedAt[peer]
+			triedAt[peer] = c.view.Address(peer)
+			return answered[peer] || tried && address == triedAt[peer]
+		})
+		if len(peers) == 0 {
+			break
+		}
+		pull := func(ctx context.Context, peer pki.Name) (struct{}, error) {
+			ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+			defer cancel()
+			return struct{}{}, c.view.Pull(ctx, peer)
+		}
+		for answer := range fanout.Ask(ctx, fanout.All(peers), pull) {
+			if failure = cluster.MoreTelling(failure, answer.Err); answer.Err == nil {
+				answered[answer.Peer] = true
+			}
+		}
+		if len(answered) == 0 {
+			_ = c.view.PullCA(ctx) // the peers' own failure is the one to report
+		}
+	}
+	if len(answered) == 0 {
+		return nil, failure
+	}
+	return answered, nil
+}
