@@ -59,9 +59,9 @@ type Config struct {
 
 // Client is one identity's connection to a cluster.
 type Client struct {
-	dir      string
-	view     *cluster.View
-	quorum   *quorum.Client
+	dir    string
+	view   *cluster.View
+	quorum *quorum.Client
 
 	open  sync.RWMutex // read-locked by each operation
 	close func() error

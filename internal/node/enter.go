@@ -23,7 +23,9 @@ const (
 	attemptTimeout = 10 * time.Second
 )
 
-func (n *Node) isMember(state *ledger.State) bool { return slices.Contains(state.Peers(), n.view.Name()) }
+func (n *Node) isMember(state *ledger.State) bool {
+	return slices.Contains(state.Peers(), n.view.Name())
+}
 
 // enter finds or founds the ledger, and makes sure that the peer may serve from
 // this directory. It returns the last block from before this peer's time.
