@@ -1,0 +1,87 @@
+package devnet
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"time"
+
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/node"
+	"example.com/orthant/pki"
+)
+
+const pollInterval = 5 * time.Millisecond
+
+// Peer is a node that runs in the background.
+type Peer struct {
+	*node.Node
+	Name    pki.Name
+	Address string
+
+	stop  context.CancelFunc
+	ended chan struct{}
+	err   error // set before ended closes
+}
+
+// Listen opens a peer's socket: where it last listened if that is free, so that
+// clients find it at once, and otherwise on any port.
+func (n *Net) Listen(ctx context.Context, name pki.Name) (net.PacketConn, error) {
+	mirror, err := cluster.OpenMirror(ctx, cluster.DataDir(n.Dir(name)), n.Authority.Trust())
+	if err != nil {
+		return nil, err
+	}
+	defer mirror.Close()
+	if conn, err := node.Listen(cmp.Or(mirror.Address(name), anyPort)); err == nil {
+		return conn, nil
+	}
+	return node.Listen(anyPort)
+}
+
+// Start opens a peer, and runs it until it is stopped. ctx bounds only the opening.
+func Start(ctx context.Context, config node.Config) (*Peer, error) {
+	config.Advertise = config.Conn.LocalAddr().String()
+	opened, err := node.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	p := &Peer{Node: opened, Name: config.Credential.Identity().Name, Address: config.Advertise, stop: stop, ended: make(chan struct{})}
+	go func() {
+		defer close(p.ended)
+		p.err = opened.Run(running)
+	}()
+	return p, nil
+}
+
+// Stop stops the peer, and returns its failure if it had one.
+func (p *Peer) Stop() error {
+	p.stop()
+	<-p.ended
+	return p.err
+}
+
+// Settle waits until all the peers are ready, and at one finished layout.
+func Settle(ctx context.Context, peers ...*Peer) error {
+	for {
+		var waiting error
+		for _, p := range peers {
+			select {
+			case <-p.ended:
+				return fmt.Errorf("%s: %w", p.Name, cmp.Or[error](p.err, fault.Other.Errorf("it was stopped")))
+			default:
+			}
+			if err := p.Ready(); err != nil {
+				waiting = fmt.Errorf("%s: %w", p.Name, err)
+			} else if state := p.State(); state.Next() != nil || state.Epoch() != peers[0].State().Epoch() {
+				waiting = fault.Unavailable.Errorf("%s: the layout is changing", p.Name)
+			}
+		}
+		if waiting == nil || !fanout.Sleep(ctx, pollInterval) {
+			return waiting
+		}
+	}
+}
