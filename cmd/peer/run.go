@@ -1,0 +1,88 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/node"
+	"example.com/orthant/pki"
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run --dir D --listen HOST:PORT [--bootstrap | --join ADDR,...]",
+		Short: "Serve as a peer until stopped",
+		Long:  "Serve as a peer until stopped. A restart needs neither --bootstrap nor --join, and is not harmed by either.",
+		Args:  cobra.ExactArgs(0),
+	}
+	id, flags, config := identityFlags(cmd), cmd.Flags(), node.Defaults()
+	listen := flags.String("listen", "127.0.0.1:7401", "UDP `address` to bind")
+	monitor := flags.String("monitor", "", "TCP `address` for /healthz, /readyz and /metrics, in plain HTTP")
+	flags.StringVar(&config.Advertise, "advertise", "", "the `address` at which others reach this peer (default: the one that it binds)")
+	flags.BoolVar(&config.Bootstrap, "bootstrap", false, "found the cluster, as its first peer")
+	flags.StringSliceVar(&config.Join, "join", nil, "`addresses` of running peers (default: ask the CA)")
+	flags.StringVar(&config.Vertex, "vertex", "", "the vertex to take, as `bits` (default: the lowest free one)")
+	flags.Uint32Var(&config.Replicas, "replicas", config.Replicas, "with --bootstrap: `copies` of each key")
+	flags.StringVar(&config.Geometry, "geometry", config.Geometry, "with --bootstrap: the overlay's `shape`")
+	cli.DurationVar(flags, &config.Heartbeat, "heartbeat", config.Heartbeat, "time between heartbeats")
+	cli.DurationVar(flags, &config.FailureTimeout, "failure-timeout", config.FailureTimeout, "silence after which a peer counts as gone")
+	cmd.MarkFlagsMutuallyExclusive("bootstrap", "join")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		passphrase, err := id.passphrase()
+		if err != nil {
+			return err
+		}
+		if config.Credential, err = pki.Load(id.dir, passphrase, time.Now()); err != nil {
+			return err
+		}
+		config.Dir, config.Log = id.dir, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+		return runPeer(cmd.Context(), config, *listen, *monitor)
+	}
+	return cmd
+}
+
+// runPeer binds its ports first, so that a taken one leaves the directory alone.
+func runPeer(ctx context.Context, config node.Config, listen, monitor string) (err error) {
+	var probes net.Listener
+	if monitor != "" {
+		if probes, err = listenForProbes(monitor); err != nil {
+			return err
+		}
+		defer probes.Close()
+	}
+	if config.Conn, err = node.Listen(listen); err != nil {
+		return err
+	}
+	config.Advertise = cmp.Or(config.Advertise, config.Conn.LocalAddr().String())
+	peer, err := node.Open(ctx, config)
+	if err != nil {
+		return err
+	}
+	parts, ctx := errgroup.WithContext(ctx)
+	if probes != nil {
+		parts.Go(func() error { return peer.Monitor(ctx, probes) })
+	}
+	parts.Go(func() error { return peer.Run(ctx) })
+	return parts.Wait()
+}
+
+func listenForProbes(address string) (net.Listener, error) {
+	l, err := net.Listen("tcp", address)
+	if err == nil {
+		return l, nil
+	}
+	kind := fault.Other
+	if _, malformed := errors.AsType[*net.AddrError](err); malformed {
+		kind = fault.Invalid
+	}
+	return nil, kind.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --monitor")
+}
