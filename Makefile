@@ -1,0 +1,37 @@
+export CGO_ENABLED = 0
+
+LINT_VERSION = v2.15.0
+LINTER = .tools/$(LINT_VERSION)/golangci-lint
+FUZZTIME = 30s
+# The packages that start goroutines or are shared between them.
+CONCURRENT = ./audit ./client ./reputation ./transport \
+	$(addprefix ./internal/,caserver cluster coordinator fanout ledger node quorum repair replica store)
+
+.PHONY: build demo test race lint fuzz generate
+
+build:
+	go build -o bin/ ./cmd/...
+
+demo: build
+	scripts/demo.sh
+
+test:
+	go test ./...
+
+race:
+	CGO_ENABLED=1 go test -race $(CONCURRENT)
+
+lint: $(LINTER)
+	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi
+	go vet ./...
+	$(LINTER) run
+
+$(LINTER):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
+
+generate:
+	GOBIN="$(CURDIR)/.tools" go install google.golang.org/protobuf/cmd/protoc-gen-go
+	PATH="$(CURDIR)/.tools:$$PATH" protoc --go_out=. --go_opt=paths=source_relative internal/wire/*.proto internal/wire/*/*.proto
