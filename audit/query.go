@@ -112,12 +112,12 @@ func (q *query) page(maxBytes int) (Page, error) {
 	return page, nil
 }
 
-// wants reports whether a line is at or after the query's start. So is a damaged
-// one: bisection then stops before it, and it is not passed over in silence.
+// wants reports whether a line is at or after the query's start. A damaged field
+// counts as that: bisection then stops before it, and it is not passed over in silence.
 func (q *query) wants(line []byte) bool {
 	seq, ok := seqOf(line)
 	at := timeOf(line)
-	return !ok || at.IsZero() || seq >= q.from && !at.Before(q.since)
+	return !ok || seq >= q.from && (at.IsZero() || !at.Before(q.since))
 }
 
 // findSegment returns the index of the segment to read. It passes over the
