@@ -16,7 +16,6 @@ import (
 
 	"example.com/orthant/internal/devnet"
 	"example.com/orthant/internal/fault"
-	"example.com/orthant/internal/node"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
 )
@@ -62,13 +61,7 @@ func runDev(ctx context.Context, dir string, size int, out io.Writer, log *slog.
 	if err != nil {
 		return err
 	}
-	var peers []*devnet.Peer
-	defer func() {
-		for _, peer := range peers {
-			_ = peer.Stop() // Settle has reported a peer that failed
-		}
-		err = errors.Join(err, net.Close())
-	}()
+	defer func() { err = errors.Join(err, net.Close()) }()
 	starting, cancel := context.WithTimeout(ctx, devStartTimeout)
 	defer cancel()
 	for _, invitation := range devIdentities() {
@@ -76,18 +69,10 @@ func runDev(ctx context.Context, dir string, size int, out io.Writer, log *slog.
 			return err
 		}
 	}
-	// A kept cluster needs all its members, whatever size is asked for.
-	for len(peers) < size || len(peers) < len(peers[0].State().Members()) {
-		peer, err := startDevPeer(starting, net, peers, log)
-		if err != nil {
-			return err
-		}
-		peers = append(peers, peer)
-	}
-	if err := devnet.Settle(starting, peers...); err != nil {
+	if err := net.Populate(starting, size); err != nil {
 		return err
 	}
-	if err := printNextSteps(out, net, len(peers)); err != nil {
+	if err := printNextSteps(out, net); err != nil {
 		return err
 	}
 	<-ctx.Done()
@@ -103,23 +88,7 @@ func devIdentities() []authority.Invitation {
 	}
 }
 
-func startDevPeer(ctx context.Context, net *devnet.Net, earlier []*devnet.Peer, log *slog.Logger) (_ *devnet.Peer, err error) {
-	name := pki.Name(fmt.Sprintf("peer%d", len(earlier)+1))
-	config := node.Defaults()
-	config.Dir, config.Log, config.Bootstrap = net.Dir(name), log.With("node", name), len(earlier) == 0
-	if !config.Bootstrap {
-		config.Join = []string{earlier[0].Address}
-	}
-	if config.Credential, err = net.Enroll(ctx, authority.Invitation{Name: name, Role: pki.Peer}); err != nil {
-		return nil, err
-	}
-	if config.Conn, err = net.Listen(ctx, name); err != nil {
-		return nil, err
-	}
-	return devnet.Start(ctx, config)
-}
-
-func printNextSteps(w io.Writer, net *devnet.Net, size int) error {
+func printNextSteps(w io.Writer, net *devnet.Net) error {
 	dir := func(name pki.Name) string { return shellWord(net.Dir(name)) }
 	_, err := fmt.Fprintf(w, `A cluster of %[1]d is running, with the identities alice, bob, auditor and admin.
 In another terminal, try:
@@ -131,7 +100,7 @@ In another terminal, try:
   %[2]s audit query --dir %[6]s --key alice/greeting
 
 Ctrl-C stops it.
-`, size, shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"))
+`, net.Size(), shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"))
 	return err
 }
 

@@ -1,8 +1,8 @@
 // Package devnet runs a CA and real peers in one process, on loopback.
 //
 // [Open] starts the CA, [Net.Enroll] gives an identity a directory beside it, and
-// [Start] runs a peer. All of it is on disk as in production, so it can be opened
-// again, and other processes can use the directories.
+// [Net.Populate] runs peers. All of it is on disk as in production, so it can be
+// opened again, and other processes can use the directories.
 package devnet
 
 import (
@@ -35,8 +35,10 @@ const (
 type Net struct {
 	Authority *authority.Authority
 
-	dir   string
-	close func() error
+	dir    string
+	log    *slog.Logger
+	peers  []*Peer // of Populate
+	stopCA func() error
 }
 
 // Open serves the CA in dir. If dir is empty or missing, it makes one first.
@@ -48,7 +50,7 @@ func Open(dir string, log *slog.Logger) (*Net, error) {
 	ctx, stop := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() { ended <- caserver.Serve(ctx, ca, l, log) }()
-	return &Net{Authority: ca, dir: dir, close: sync.OnceValue(func() error { stop(); return <-ended })}, nil
+	return &Net{Authority: ca, dir: dir, log: log, stopCA: sync.OnceValue(func() error { stop(); return <-ended })}, nil
 }
 
 func openCA(dir string) (*authority.Authority, net.Listener, error) {
@@ -92,8 +94,13 @@ func makeCA(path string) (ca *authority.Authority, l net.Listener, err error) {
 	return ca, l, nil
 }
 
-// Close stops the CA. Peers go on without it.
-func (n *Net) Close() error { return n.close() }
+// Close stops the peers of [Net.Populate], and the CA.
+func (n *Net) Close() error {
+	for _, peer := range n.peers {
+		_ = peer.Stop() // Populate has reported one that failed
+	}
+	return n.stopCA()
+}
 
 // Dir returns the directory of an identity.
 func (n *Net) Dir(name pki.Name) string { return filepath.Join(n.dir, string(name)) }

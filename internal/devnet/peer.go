@@ -12,6 +12,7 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/node"
 	"example.com/orthant/pki"
+	"example.com/orthant/pki/authority"
 )
 
 const pollInterval = 5 * time.Millisecond
@@ -25,6 +26,38 @@ type Peer struct {
 	stop  context.CancelFunc
 	ended chan struct{}
 	err   error // set before ended closes
+}
+
+// Populate runs peers named peer1, peer2 and so on, and waits until they have
+// settled. A kept cluster gets all its members back, even if that is more than size.
+func (n *Net) Populate(ctx context.Context, size int) error {
+	for len(n.peers) < size || len(n.peers) < len(n.peers[0].State().Members()) {
+		peer, err := n.startNext(ctx)
+		if err != nil {
+			return err
+		}
+		n.peers = append(n.peers, peer)
+	}
+	return Settle(ctx, n.peers...)
+}
+
+// Size returns how many peers [Net.Populate] has started.
+func (n *Net) Size() int { return len(n.peers) }
+
+func (n *Net) startNext(ctx context.Context) (_ *Peer, err error) {
+	name := pki.Name(fmt.Sprintf("peer%d", len(n.peers)+1))
+	config := node.Defaults()
+	config.Dir, config.Log, config.Bootstrap = n.Dir(name), n.log.With("node", name), len(n.peers) == 0
+	if !config.Bootstrap {
+		config.Join = []string{n.peers[0].Address}
+	}
+	if config.Credential, err = n.Enroll(ctx, authority.Invitation{Name: name, Role: pki.Peer}); err != nil {
+		return nil, err
+	}
+	if config.Conn, err = n.Listen(ctx, name); err != nil {
+		return nil, err
+	}
+	return Start(ctx, config)
 }
 
 // Listen opens a peer's socket: where it last listened if that is free, so that
