@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/mod/sumdb/tlog"
 	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/acl"
@@ -72,22 +73,26 @@ func (c *Caller) Key(peer pki.Name, request *wire.KeyRequest) (*wire.KeyReply, e
 // Value signs a value with any counter.
 func (c *Caller) Value(key acl.Key, counter uint64, body string) *wire.Record {
 	c.t.Helper()
-	return c.sign(record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte(body)}, counter)
+	r, err := record.Sign(c.Self(), record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte(body)}, counter, time.Now())
+	faulttest.Must(c.t, err)
+	return r.Wire()
 }
 
-// List signs an access list with any counter.
+// List signs an access list with any counter. It goes around package record, which
+// signs none for another's key.
 func (c *Caller) List(key acl.Key, counter uint64, list acl.List) *wire.Record {
 	c.t.Helper()
 	draft, err := record.ListDraft(key, list)
 	faulttest.Must(c.t, err)
-	return c.sign(draft, counter)
-}
-
-func (c *Caller) sign(draft record.Draft, counter uint64) *wire.Record {
-	c.t.Helper()
-	r, err := record.Sign(c.Self(), draft, counter, time.Now())
+	signed, header := c.Value(key, counter, string(draft.Body)), &wire.Header{}
+	faulttest.Must(c.t, proto.Unmarshal(signed.GetHeader(), header))
+	header.Kind = draft.Kind
+	signed.Header, err = proto.Marshal(header)
 	faulttest.Must(c.t, err)
-	return r.Wire()
+	leaf := tlog.RecordHash(signed.GetHeader())
+	signed.Signature, err = c.Self().Sign("record", append([]byte{0, 0, 0, 1}, leaf[:]...))
+	faulttest.Must(c.t, err)
+	return signed
 }
 
 // Write has each of the peers store one of the caller's own records.

@@ -1,0 +1,197 @@
+package quorum_test
+
+import (
+	"context"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/client"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/testnet"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const key = "alice/notes"
+
+func put(t *testing.T, c *client.Client, value string) client.Info {
+	t.Helper()
+	info, err := c.Put(t.Context(), key, []byte(value), nil)
+	faulttest.Must(t, err)
+	return info
+}
+
+func wantValue(t *testing.T, c *client.Client, want string) {
+	t.Helper()
+	value, _, err := c.Get(t.Context(), key)
+	if err != nil || string(value) != want {
+		t.Fatalf("%s read %.40q, %v; want %.40q", c.Name(), value, err, want)
+	}
+}
+
+// honestly answers as a replica that has all that it was sent, and then edits that.
+func honestly(edit func(*wire.KeyReply)) testnet.Lie {
+	return func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
+		reply := testnet.DeniesHaving(request, nil)
+		if len(sent) > 0 {
+			reply = testnet.Shows(request, sent[len(sent)-1])
+		}
+		edit(reply)
+		return reply
+	}
+}
+
+func showing(planted *wire.Record) testnet.Lie {
+	return honestly(func(reply *wire.KeyReply) {
+		if reply.GetRecord() != nil {
+			reply.Record = planted
+		}
+	})
+}
+
+func TestOneLiarChangesNoAnswer(t *testing.T) {
+	t.Parallel()
+	cases := map[string]func(*testnet.Net) testnet.Lie{
+		"denies every call": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) { reply.Verdict, reply.Reason = wire.Verdict_VERDICT_DENIED, "not a reader" })
+		},
+		"claims a later ledger": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) {
+				reply.Verdict, reply.LedgerIndex = wire.Verdict_VERDICT_STALE, math.MaxUint64
+			})
+		},
+		"claims the last counter": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) { reply.Stamp = &wire.Stamp{Counter: math.MaxUint64} })
+		},
+		"alters the body": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) {
+				if reply.GetRecord() != nil {
+					reply.Record.Body = []byte("forged")
+				}
+			})
+		},
+		"withholds the body": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) {
+				if reply.GetRecord() != nil {
+					reply.Record.Body = nil
+				}
+			})
+		},
+		"shows a value of its own": func(net *testnet.Net) testnet.Lie {
+			return showing(net.Caller("p4", pki.Peer).Value(key, 1000, "forged"))
+		},
+		"shows a value from a stranger to the key": func(net *testnet.Net) testnet.Lie {
+			return showing(net.Caller("bob", pki.Client).Value(key, 1000, "forged"))
+		},
+		"shows the owner's value for another key": func(net *testnet.Net) testnet.Lie {
+			return showing(net.Caller("alice", pki.Client).Value("alice/other", 1000, "forged"))
+		},
+		"shows a list of its own": func(net *testnet.Net) testnet.Lie {
+			list := net.Caller("p4", pki.Peer).List(key, 1000, acl.List{Readers: []acl.Entry{"*"}})
+			return honestly(func(reply *wire.KeyReply) { reply.List = proto.CloneOf(list) })
+		},
+	}
+	for name, makeLie := range cases {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			net := testnet.Start(t, 4)
+			net.Credential("alice", pki.Client)
+			bob := net.Client("bob")
+			liar := net.Corrupt("p4", makeLie(net))
+			// A new client has no opinion of the liar, and asks it three times in four.
+			for round := 0; round < 4 || liar.Lies.Load() < 24; round++ {
+				value := strings.Repeat("x", round+1)
+				if info := put(t, net.Client("alice"), value); len(info.Readers) > 0 || strings.Index(info.Version, "-") > 5 {
+					t.Fatalf("the liar has had a say in %+v", info)
+				}
+				wantValue(t, net.Client("alice"), value)
+			}
+			_, _, err := bob.Get(t.Context(), key)
+			faulttest.Want(t, err, fault.Denied, "not a reader")
+		})
+	}
+}
+
+func TestAForgerIsBlocked(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	alice := net.Client("alice")
+	forged := net.Caller("alice", pki.Client).Value(key, 1000, "forged")
+	forged.Signature[0]++
+	net.Corrupt("p4", honestly(func(reply *wire.KeyReply) { reply.Record = forged }))
+	net.Stop("p3") // so that the forger is asked every time
+
+	net.Await("the forger is blocked", func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+		defer cancel()
+		_, _, err := alice.Get(ctx, key)
+		faulttest.Want(t, err, fault.Unavailable, "no quorum")
+		return strings.Contains(err.Error(), "p4: blocked for misconduct")
+	})
+}
+
+// Without the write-back, the second reader would go back in time.
+func TestAReadSpreadsWhatItReturns(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	put(t, net.Client("alice"), "old")
+	writer := net.Caller("alice", pki.Client)
+	writer.Write(key, writer.Value(key, 2, "half written"), "p1")
+
+	net.Cut("first", "p4")
+	wantValue(t, net.Connect("alice", "first"), "half written")
+	net.Cut("second", "p1")
+	wantValue(t, net.Connect("alice", "second"), "half written")
+}
+
+func TestAReplicaThatMissedAnUngrantShowsNothingLater(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	bob, owner := net.Caller("bob", pki.Client), net.Caller("alice", pki.Client)
+	owner.Write(key, owner.List(key, 1, acl.List{Readers: []acl.Entry{"bob"}}), "p1", "p2", "p3", "p4")
+	owner.Write(key, owner.List(key, 2, acl.List{}), "p1", "p2", "p3")
+
+	net.Cut("laptop", "p1")
+	put(t, net.Connect("alice", "laptop"), "not for bob")
+	reply, err := bob.Key("p4", &wire.KeyRequest{Key: key, Op: &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: 100}}})
+	if err != nil || reply.GetVerdict() != wire.Verdict_VERDICT_DENIED || reply.GetRecord() != nil {
+		t.Fatalf("p4 answered %v, %v", reply, err)
+	}
+}
+
+func TestAReplicaThatMissedAGrantAndALiarCannotDeny(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	bob, owner := net.Client("bob"), net.Caller("alice", pki.Client)
+	owner.Write(key, owner.Value(key, 1, "shared"), "p1", "p2", "p3", "p4")
+	owner.Write(key, owner.List(key, 1, acl.List{Readers: []acl.Entry{"bob"}}), "p1", "p2", "p4")
+	net.Corrupt("p4", honestly(func(reply *wire.KeyReply) { reply.Verdict, reply.Reason = wire.Verdict_VERDICT_DENIED, "not a reader" }))
+	wantValue(t, bob, "shared")
+}
+
+func TestTooFewReplicasAreUnavailable(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	alice := net.Client("alice")
+	put(t, alice, "one")
+	net.Stop("p4")
+	put(t, alice, "two")
+	net.Stop("p3")
+
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	_, err := alice.Put(ctx, key, []byte("three"), nil)
+	faulttest.Want(t, err, fault.Unavailable, "no quorum")
+	_, _, err = alice.Get(ctx, key)
+	faulttest.Want(t, err, fault.Unavailable, "no quorum")
+
+	net.Run("p4")
+	wantValue(t, alice, "two")
+}

@@ -1,0 +1,141 @@
+package repair_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/client"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/testnet"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+func keyOf(i int) string { return fmt.Sprint("alice/", i) }
+
+func forKeys(t *testing.T, count int, do func(i int) error) {
+	t.Helper()
+	var all errgroup.Group
+	all.SetLimit(16)
+	for i := range count {
+		all.Go(func() error { return do(i) })
+	}
+	faulttest.Must(t, all.Wait())
+}
+
+// A quorum would hide a replica that lacks a key, so each is asked by itself.
+func wantOnEveryReplica(t *testing.T, net *testnet.Net, reader *testnet.Caller, key, value string, but ...pki.Name) {
+	t.Helper()
+	for _, peer := range net.ReplicasOf(key) {
+		if slices.Contains(but, peer) {
+			continue
+		}
+		if held := reader.Held(peer, acl.Key(key)); held != value {
+			t.Fatalf("%s holds %q for %s, want %q", peer, held, key, value)
+		}
+	}
+}
+
+func TestJoinersTakeOverEveryKey(t *testing.T) {
+	t.Parallel()
+	const keys = 600 // more than two pages of an inventory
+	net := testnet.Start(t, 1)
+	alice := net.Client("alice")
+	forKeys(t, keys, func(i int) error {
+		_, err := alice.Put(t.Context(), keyOf(i), []byte(keyOf(i)), nil)
+		return err
+	})
+	for range 5 {
+		net.Add()
+	}
+	net.Settle()
+	reader := net.Caller("alice", pki.Client)
+	for i := range keys {
+		wantOnEveryReplica(t, net, reader, keyOf(i), keyOf(i))
+	}
+}
+
+func TestListsDeletionsAndLargeValuesMoveToo(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 1)
+	alice, bob, ctx := net.Client("alice"), net.Client("bob"), t.Context()
+	large := strings.Repeat("0123456789abcdef", 1<<16)
+	for key, value := range map[string]string{"alice/large": large, "alice/empty": "", "alice/deleted": "x"} {
+		_, err := alice.Put(ctx, key, []byte(value), &client.PutOptions{Readers: []string{"bob"}})
+		faulttest.Must(t, err)
+	}
+	faulttest.Must(t, alice.Delete(ctx, "alice/deleted"))
+	// A value outlives its writer's right to write it.
+	faulttest.Must(t, alice.Grant(ctx, "alice/inbox", client.Access{Readers: []string{"bob"}, Writers: []string{"bob"}}))
+	_, err := bob.Put(ctx, "alice/inbox", []byte("from bob"), nil)
+	faulttest.Must(t, err)
+	faulttest.Must(t, alice.Ungrant(ctx, "alice/inbox", client.Access{Writers: []string{"bob"}}))
+
+	for range 3 {
+		net.Add()
+		net.Settle()
+	}
+	net.Stop("p1")
+	for key, want := range map[string]string{"alice/large": large, "alice/empty": "", "alice/inbox": "from bob"} {
+		if value, _, err := bob.Get(ctx, key); err != nil || string(value) != want {
+			t.Errorf("%s: got %d bytes, %v; want %d", key, len(value), err, len(want))
+		}
+	}
+	_, _, err = bob.Get(ctx, "alice/deleted")
+	faulttest.Want(t, err, fault.NotFound, "not found")
+	if info, err := alice.Put(ctx, "alice/deleted", nil, nil); err != nil || !strings.HasPrefix(info.Version, "3-") {
+		t.Errorf("the deletion's stamp was lost: %+v, %v", info, err)
+	}
+}
+
+// The liar lists no key and shows a planted value, and one honest replica has
+// missed every write. So only two of the four have the truth.
+func TestALiarCannotHideOrPlantKeysInAHandoff(t *testing.T) {
+	t.Parallel()
+	const keys = 40
+	net := testnet.Start(t, 4)
+	alice, bob := net.Caller("alice", pki.Client), net.Caller("bob", pki.Client)
+	planted := map[string]*wire.Record{}
+	for i := range keys {
+		key := acl.Key(keyOf(i))
+		alice.Write(key, alice.Value(key, 1, "old"), "p1", "p2", "p3", "p4")
+		alice.Write(key, alice.Value(key, 2, "acknowledged"), "p1", "p2", "p4")
+		planted[keyOf(i)] = bob.Value(key, 3, "planted")
+	}
+	liar := net.Corrupt("p4", func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
+		reply := testnet.Shows(request, nil)
+		if request.GetPeek().GetRegister() == wire.Register_REGISTER_VALUE {
+			reply.Record = planted[request.GetKey()]
+		}
+		return reply
+	})
+
+	net.Add()
+	net.Await("the layout awaits the liar", func() bool { return liar.Refresh(t.Context()) == nil && liar.State().Awaits("p4") })
+	faulttest.Must(t, liar.Submit(t.Context(), func(state *ledger.State) (*wire.Entry, error) {
+		if !state.Awaits("p4") {
+			return nil, nil
+		}
+		return state.Ready(liar.Self())
+	}))
+	net.Settle()
+
+	reader, moved := net.Caller("alice", pki.Client), 0
+	for i := range keys {
+		wantOnEveryReplica(t, net, reader, keyOf(i), "acknowledged", "p3", "p4")
+		if slices.Contains(net.ReplicasOf(keyOf(i)), "p5") {
+			moved++
+		}
+	}
+	if moved < keys/2 || liar.Lies.Load() == 0 {
+		t.Errorf("the run did too little: %d keys moved, and the liar was asked %d times", moved, liar.Lies.Load())
+	}
+}
