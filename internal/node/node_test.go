@@ -1,0 +1,204 @@
+package node_test
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"example.com/orthant/client"
+	"example.com/orthant/internal/devnet"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/testnet"
+	"example.com/orthant/pki"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func put(t *testing.T, c *client.Client, key, value string) {
+	t.Helper()
+	_, err := c.Put(t.Context(), key, []byte(value), nil)
+	faulttest.Must(t, err)
+}
+
+func wantValue(t *testing.T, c *client.Client, key, want string) {
+	t.Helper()
+	if value, _, err := c.Get(t.Context(), key); err != nil || string(value) != want {
+		t.Fatalf("%s read %.40q, %v; want %.40q", c.Name(), value, err, want)
+	}
+}
+
+// failureOf returns why a peer does not come to count in quorums.
+func failureOf(t *testing.T, config node.Config) error {
+	t.Helper()
+	peer, err := devnet.Start(t.Context(), config)
+	if err != nil {
+		return err
+	}
+	defer peer.Stop() //nolint:errcheck // Settle reports it
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	return devnet.Settle(ctx, peer)
+}
+
+func TestPeersJoinAllAtOnceWithOnlyTheCA(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 1)
+	for range 8 {
+		cluster.Add(func(config *node.Config) { config.Join = nil })
+	}
+	cluster.Settle()
+	if state := cluster.State(); len(state.Members()) != 9 || state.Dimension() != 4 || len(state.Coordinators()) != 5 {
+		t.Errorf("%d members in %d dimensions, with the coordinators %v", len(state.Members()), state.Dimension(), state.Coordinators())
+	}
+}
+
+func TestARestartIsNotHarmedByTheFirstFlags(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 2)
+	alice := cluster.Client("alice")
+	put(t, alice, "alice/a", "kept")
+	head := cluster.State().Head()
+	cluster.Stop("p1", "p2")
+	cluster.Run("p2", func(config *node.Config) { config.Bootstrap, config.Replicas = true, 1 })
+	cluster.Run("p1", func(config *node.Config) { config.Join, config.Vertex = cluster.Addresses(), "111" })
+	cluster.Settle()
+	if wantValue(t, alice, "alice/a", "kept"); cluster.State().Head() != head {
+		t.Error("the restart changed the ledger")
+	}
+}
+
+func TestEveryAddressMayChangeAtOnce(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 4)
+	alice := cluster.Client("alice")
+	put(t, alice, "alice/a", "kept")
+	sockets := map[pki.Name]net.PacketConn{}
+	for _, name := range cluster.Names() {
+		var err error
+		sockets[name], err = node.Listen("127.0.0.1:0")
+		faulttest.Must(t, err)
+	}
+	cluster.Stop(cluster.Names()...)
+	for name, socket := range sockets {
+		cluster.Run(name, func(config *node.Config) { config.Conn = socket })
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	faulttest.Must(t, alice.GrantPrefix(ctx, "alice/", client.Access{Readers: []string{"bob"}}))
+	wantValue(t, alice, "alice/a", "kept")
+}
+
+func TestTheClusterWorksWithoutItsCA(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 3)
+	cluster.Credential("alice", pki.Client)
+	cluster.Credential("p4", pki.Peer)
+	faulttest.Must(t, cluster.Close())
+	cluster.Add()
+	cluster.Settle()
+	alice := cluster.Client("alice")
+	put(t, alice, "alice/a", "no ca")
+	wantValue(t, alice, "alice/a", "no ca")
+}
+
+func TestTheLedgerMovesWithAMajorityOfCoordinators(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 5)
+	alice := cluster.Client("alice")
+	grant := func(prefix string, patience time.Duration) error {
+		ctx, cancel := context.WithTimeout(t.Context(), patience)
+		defer cancel()
+		return alice.GrantPrefix(ctx, prefix, client.Access{Readers: []string{"bob"}})
+	}
+	cluster.Stop("p1") // the leader
+	faulttest.Must(t, grant("alice/one/", time.Minute))
+	cluster.Stop("p2", "p3")
+	faulttest.Want(t, grant("alice/two/", time.Second), fault.Unavailable, "did not confirm")
+	cluster.Run("p1")
+	faulttest.Must(t, grant("alice/two/", time.Minute))
+
+	cluster.Run("p2")
+	cluster.Await("p2 has caught up", func() bool { return len(cluster.Peer("p2").State().Grants("alice/two/a")) == 1 })
+}
+
+func TestKeysWorkWithoutThatMajority(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 2, testnet.Replicas(1))
+	alice := cluster.Client("alice")
+	key := "alice/a"
+	for cluster.ReplicasOf(key)[0] != "p2" {
+		key += "a"
+	}
+	cluster.Stop(cluster.State().Coordinators()...)
+	put(t, alice, key, "still")
+	wantValue(t, alice, key, "still")
+}
+
+func TestPeersThatMustNotRun(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 2)
+	joining := func(config *node.Config) { config.Join = cluster.Addresses() }
+
+	second := cluster.Config("second", func(config *node.Config) { config.Bootstrap = true })
+	faulttest.Want(t, failureOf(t, second), fault.Invalid, "already been founded")
+
+	crowding := cluster.Config("crowding", joining, func(config *node.Config) { config.Vertex = "1" })
+	faulttest.Want(t, failureOf(t, crowding), fault.Invalid, "held by p2")
+
+	cluster.Credential("alice", pki.Client)
+	faulttest.Want(t, failureOf(t, cluster.Config("alice", joining)), fault.Denied, "only a peer")
+
+	foreign := testnet.Open(t, t.TempDir()).Config("foreign", joining)
+	faulttest.Want(t, failureOf(t, foreign), fault.Denied, "cluster")
+
+	cluster.Stop("p2")
+	faulttest.Must(t, os.RemoveAll(filepath.Join(cluster.Dir("p2"), "data")))
+	faulttest.Want(t, failureOf(t, cluster.Config("p2", joining)), fault.Other, "its records are gone")
+
+	if members := cluster.State().Peers(); len(members) != 2 {
+		t.Errorf("the members are %v", members)
+	}
+}
+
+func TestMonitor(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Start(t, 1)
+	cluster.Cut("p1", "p2")
+	cluster.Add()
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	faulttest.Must(t, err)
+	peer := cluster.Peer("p2")
+	go peer.Monitor(t.Context(), l) //nolint:errcheck // a failure shows in the requests
+	get := func(path string, status int) string {
+		t.Helper()
+		reply, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get("http://" + l.Addr().String() + path)
+		faulttest.Must(t, err)
+		defer reply.Body.Close()
+		body, err := io.ReadAll(reply.Body)
+		if err != nil || reply.StatusCode != status {
+			t.Fatalf("%s: %s %q, %v; want %d", path, reply.Status, body, err, status)
+		}
+		return string(body)
+	}
+	get("/healthz", http.StatusOK)
+	get("/readyz", http.StatusServiceUnavailable)
+	cluster.Heal()
+	cluster.Settle()
+	get("/readyz", http.StatusOK)
+
+	put(t, cluster.Client("alice"), "alice/a", "x")
+	metrics := get("/metrics", http.StatusOK)
+	if !strings.Contains(metrics, `orthant_call_duration_seconds_count{method="key",result="answered"}`) || strings.Contains(metrics, "alice") {
+		t.Errorf("got the metrics:\n%s", metrics)
+	}
+}
