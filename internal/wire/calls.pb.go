@@ -27,7 +27,7 @@ const (
 	Verdict_VERDICT_UNSPECIFIED Verdict = 0
 	Verdict_VERDICT_OK          Verdict = 1
 	Verdict_VERDICT_DENIED      Verdict = 2 // by policy
-	Verdict_VERDICT_REFUSED     Verdict = 3 // the caller is allowed, but the record was not taken
+	Verdict_VERDICT_REFUSED     Verdict = 3 // the caller is allowed, but the record is not taken, or the subject of an Explain is denied
 	Verdict_VERDICT_STALE       Verdict = 4 // the replica is at another epoch
 )
 
