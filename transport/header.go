@@ -103,7 +103,7 @@ func micros(d time.Duration) uint64 {
 	if d <= 0 {
 		return 0
 	}
-	return uint64((d + time.Microsecond - 1) / time.Microsecond) //nolint:gosec // positive
+	return uint64((d + time.Microsecond - 1) / time.Microsecond)
 }
 
 func duration(micros uint64, limit time.Duration) time.Duration {

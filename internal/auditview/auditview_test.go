@@ -108,7 +108,7 @@ func TestFormulasStayTextInASpreadsheet(t *testing.T) {
 		"+1":           "'+1",
 		"-bob/a":       "'-bob/a",
 		"@SUM(A1)":     "'@SUM(A1)",
-		" =1":          "' =1",
+		" =1":          "' =1", //nolint:gocritic // spreadsheets skip the space
 		"＝1":           "'＝1",
 		"\t=1":         `\t=1`,
 		"\r=1":         `\r=1`,

@@ -191,7 +191,7 @@ func (v *View) pullUntil(ctx context.Context, peers []pki.Name, eager int, enoug
 func (v *View) sources(likely pki.Name) []pki.Name {
 	state := v.State()
 	members := state.Peers()
-	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
+	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] }) //nolint:gosec // any spread will do
 	order := func(peer pki.Name) int {
 		switch {
 		case peer == likely:

@@ -104,6 +104,7 @@ func (v *View) Spread(ctx context.Context) {
 		}
 		return struct{}{}, v.Judge(peer, v.Learn(ctx, &news))
 	}
-	for range fanout.Ask(ctx, fanout.All(v.State().Peers()), tell) { //nolint:revive // only the wait matters
+	for range fanout.Ask(ctx, fanout.All(v.State().Peers()), tell) {
+		continue // only the wait matters
 	}
 }

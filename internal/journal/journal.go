@@ -80,7 +80,7 @@ func Write(path string, offset int64, entries ...[]byte) (end int64, err error) 
 		if uint64(size) > math.MaxUint32 {
 			return offset, fmt.Errorf("an entry of %d bytes is too large for %s", size, path)
 		}
-		data = binary.BigEndian.AppendUint32(data, uint32(size)) //nolint:gosec // checked just above
+		data = binary.BigEndian.AppendUint32(data, uint32(size))
 		data = binary.BigEndian.AppendUint32(data, crc32.Checksum(data[len(data)-4:], castagnoli))
 		data = binary.BigEndian.AppendUint32(data, crc32.Checksum(entry, castagnoli))
 		data = append(data, entry...)

@@ -64,7 +64,7 @@ func TestMissingFileIsEmptyOnlyFromItsStart(t *testing.T) {
 
 func TestCrashAtAnyByteKeepsTheWholeEntries(t *testing.T) {
 	data, dir, next := frozen(t), t.TempDir(), []byte("n")
-	for cut := range len(data) {
+	for cut := range data {
 		zeroed := append(slices.Clone(data[:cut]), make([]byte, len(data)-cut)...)
 		for _, torn := range [][]byte{data[:cut], zeroed} {
 			whole := three

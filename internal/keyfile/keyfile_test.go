@@ -19,7 +19,7 @@ import (
 	"example.com/orthant/internal/fault/faulttest"
 )
 
-const passphrase = "café au lait"
+const passphrase = "café au lait" //nolint:gosec // it guards only this test's keys
 
 var uses = []string{"first", "second"}
 

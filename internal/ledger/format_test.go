@@ -63,7 +63,7 @@ func FuzzExtend(f *testing.F) {
 		if wire.Decode(data, &block) != nil {
 			return
 		}
-		i := min(ledger.IndexOf(block.GetBody())-1, uint64(len(blocks)-1))
+		i := min(ledger.IndexOf(block.GetBody())-1, uint64(len(blocks))-1)
 		_, errSummary := ledger.Summarise(&block)
 		if after, err := states[i].Extend(&block); err == nil && (after.Head() != states[i+1].Head() || errSummary != nil) {
 			t.Fatalf("accepted a forgery: %v", &block)

@@ -91,7 +91,7 @@ func TestTheGreatestRecordWinsInAnyOrder(t *testing.T) {
 func TestABodyPastTheLimitIsLeftOut(t *testing.T) {
 	f := newFixture(t)
 	for i, body := range []string{"small", large} {
-		f.put(key, uint64(i)+1, body) //nolint:gosec // 1 or 2
+		f.put(key, uint64(i)+1, body)
 		for limit, whole := range map[int]bool{len(body) - 1: false, len(body): true} {
 			if r, err := f.Get(key, values, int64(limit)); err != nil || r.Whole() != whole || r.Size != int64(len(body)) {
 				t.Errorf("%d bytes, limit %d: whole is %t, %v", len(body), limit, r.Whole(), err)
