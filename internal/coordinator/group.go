@@ -102,14 +102,15 @@ func (g *group) lastIndex() uint64 {
 }
 
 // step hands Raft a message from parseRaft, unless that speaks of entries which
-// this member lacks. Call settle before the next one.
+// this member lacks, or would take it past a limit. Call settle before the next one.
 func (g *group) step(m *raftpb.Message) {
 	last := g.lastIndex()
 	switch {
 	case m.GetTerm() > g.node.BasicStatus().GetTerm()+maxTermJump:
 	case m.GetType() == raftpb.MsgHeartbeat && m.GetCommit() > last:
 	case m.GetType() == raftpb.MsgAppResp && (m.GetIndex() > last || m.GetReject() && m.GetRejectHint() > m.GetIndex()):
-	case m.GetType() == raftpb.MsgApp && len(m.GetEntries()) > 0 && g.end > maxLogBytes:
+	case m.GetType() == raftpb.MsgApp && m.GetIndex() > maxLogEntries:
+	case len(m.GetEntries()) > 0 && (m.GetIndex()+uint64(len(m.GetEntries())) > maxLogEntries || g.end > maxLogBytes):
 	default:
 		_ = g.node.Step(m) // it fails only for messages that parseRaft refuses
 	}

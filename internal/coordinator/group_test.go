@@ -138,6 +138,28 @@ func TestImpossibleMessagesAreRefused(t *testing.T) {
 	}
 }
 
+func TestALiarCannotOverfillALogOrFrameItsOwner(t *testing.T) {
+	c := newCouncil(t)
+	g, term := c.groups[2], new(c.groups[2].node.BasicStatus().GetTerm())
+	last := g.lastIndex()
+	flood := &raftpb.Message{Type: raftpb.MsgApp.Enum(), From: new(uint64(1)), To: new(uint64(2)), Term: term, LogTerm: term, Index: &last}
+	for i := range uint64(maxLogEntries) {
+		flood.Entries = append(flood.Entries, &raftpb.Entry{Term: term, Index: new(last + 1 + i)})
+	}
+	g.step(flood)
+	if c.settle(2); g.lastIndex() != last {
+		t.Errorf("the log has grown to %d entries", g.lastIndex())
+	}
+
+	// A member whose log was filled to the brim adds an entry when it is elected.
+	campaign, err := proto.Marshal(&raftpb.Message{
+		Type: raftpb.MsgPreVote.Enum(), From: new(uint64(2)), To: new(uint64(1)), Term: term, LogTerm: term, Index: new(uint64(maxLogEntries + 1)),
+	})
+	faulttest.Must(t, err)
+	_, err = parseRaft(campaign, 2, 1)
+	faulttest.Must(t, err)
+}
+
 // Whatever member 3 sends, the leader and a follower do not panic, and their logs
 // open again with what was committed.
 func FuzzStep(f *testing.F) {

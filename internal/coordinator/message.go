@@ -62,7 +62,8 @@ func parseMessage(state *ledger.State, sender, receiver pki.Name, said *wire.Del
 }
 
 // parseRaft accepts only what an honest member of a council sends. Raft trusts
-// its input, and panics on much else.
+// its input, and panics on much else. A refusal is charged to the sender, so limits
+// do not belong here: a liar could push an honest member's log or term past them.
 func parseRaft(encoded []byte, from, to uint64) (*raftpb.Message, error) {
 	m := &raftpb.Message{}
 	if err := wire.Decode(encoded, m); err != nil {
@@ -74,8 +75,7 @@ func parseRaft(encoded []byte, from, to uint64) (*raftpb.Message, error) {
 	}
 	if !slices.Contains(usedTypes, m.GetType()) || m.GetFrom() != from || m.GetTo() != to || m.GetTerm() == 0 ||
 		m.GetSnapshot() != nil || len(m.GetContext()) > 0 || len(m.GetResponses()) > 0 ||
-		m.GetIndex() > maxLogEntries || m.GetLogTerm() > m.GetTerm() ||
-		m.GetType() != raftpb.MsgApp && len(m.GetEntries()) > 0 {
+		m.GetLogTerm() > m.GetTerm() || m.GetType() != raftpb.MsgApp && len(m.GetEntries()) > 0 {
 		return nil, wire.ErrMalformed
 	}
 	index, term := m.GetIndex(), m.GetLogTerm()
