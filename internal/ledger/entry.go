@@ -44,7 +44,7 @@ func (s *State) apply(entry *wire.Entry, how scrutiny) error {
 	case *wire.Entry_Introduction:
 		return s.introduce(kind.Introduction, how)
 	case *wire.Entry_Statement:
-		return s.state(kind.Statement, how)
+		return s.applyStatement(kind.Statement, how)
 	}
 	return wire.ErrMalformed
 }
@@ -80,7 +80,7 @@ func checkIntroduction(trust *pki.Trust, introduction *wire.Introduction) (pki.I
 	return identity, trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, key, introduction.GetEncryptionKeySignature())
 }
 
-func (s *State) state(signed *wire.Signed, how scrutiny) error {
+func (s *State) applyStatement(signed *wire.Signed, how scrutiny) error {
 	var statement wire.Statement
 	if err := wire.DecodeSigned(signed.GetMessage(), &statement); err != nil {
 		return err
@@ -136,21 +136,19 @@ func (s *State) grant(name pki.Name, author *account, grant *wire.PrefixGrant) e
 	if err != nil {
 		return err
 	}
-	_, exists := s.grants.Get([]byte(prefix))
+	old := s.Grant(prefix)
+	grantees := author.grantees - len(old.Readers) - len(old.Writers) + len(list.Readers) + len(list.Writers)
 	switch {
 	case prefix.Owner() != name:
 		return fault.Denied.Errorf("only %s may change who has access under %q", prefix.Owner(), prefix)
-	case list.Empty() && exists:
-		s.grants, _, _ = s.grants.Delete([]byte(prefix))
-		author.grants--
+	case grantees > maxGranteesPerOwner:
+		return fault.Invalid.Errorf("%s is at the limit of %d readers and writers in prefix grants", name, maxGranteesPerOwner).
+			WithHint("grant to a group")
 	case list.Empty():
-	case !exists && author.grants >= maxGrantsPerOwner:
-		return fault.Invalid.Errorf("%s is at the limit of %d prefix grants", name, maxGrantsPerOwner)
+		s.grants, _, _ = s.grants.Delete([]byte(prefix))
 	default:
 		s.grants, _, _ = s.grants.Insert([]byte(prefix), list)
-		if !exists {
-			author.grants++
-		}
 	}
+	author.grantees = grantees
 	return nil
 }

@@ -9,13 +9,14 @@ import (
 )
 
 func TestOwnerAtTheLimitOfGrantsCanOnlyChangeOrRemoveThem(t *testing.T) {
-	s, alice := Empty(nil), &account{grants: maxGrantsPerOwner - 1}
+	s, alice := Empty(nil), &account{grantees: maxGranteesPerOwner - 1}
 	grant := func(prefix string, readers ...string) error {
 		return s.grant("alice", alice, &wire.PrefixGrant{Prefix: prefix, List: &wire.AccessList{Readers: readers}})
 	}
 	faulttest.Must(t, grant("alice/a", "bob"))
 	faulttest.Must(t, grant("alice/a", "*"))
 	faulttest.Must(t, grant("alice/absent"))
+	faulttest.Want(t, grant("alice/a", "*", "bob"), fault.Invalid, "at the limit")
 	faulttest.Want(t, grant("alice/b", "bob"), fault.Invalid, "at the limit")
 	faulttest.Must(t, grant("alice/a"))
 	faulttest.Must(t, grant("alice/b", "bob"))

@@ -28,8 +28,9 @@ const (
 	MaxBlock = 256 << 10
 	// MaxReplicas is enough to outvote five liars.
 	MaxReplicas = 16
-	// Every reader of the ledger keeps every grant in memory.
-	maxGrantsPerOwner = 1 << 16
+	// Readers and writers in all of one owner's grants. Their prefixes may nest, and
+	// a decision then reads them all.
+	maxGranteesPerOwner = 1 << 16
 	// An X-Wing public key.
 	encryptionKeySize = 1216
 	// CouncilBlocks is how many blocks one Raft group orders, which bounds its log.
@@ -57,7 +58,7 @@ type account struct {
 	// certificates that are used.
 	identity func() (pki.Identity, error)
 	sequence uint64
-	grants   int
+	grantees int
 }
 
 // State is the ledger after some number of blocks.
