@@ -70,6 +70,11 @@ func TestOneLiarChangesNoAnswer(t *testing.T) {
 		"claims the last counter": func(*testnet.Net) testnet.Lie {
 			return honestly(func(reply *wire.KeyReply) { reply.Stamp = &wire.Stamp{Counter: math.MaxUint64} })
 		},
+		"claims a counter that replicas would just refuse": func(*testnet.Net) testnet.Lie {
+			return honestly(func(reply *wire.KeyReply) {
+				reply.Stamp = &wire.Stamp{Counter: uint64(max(time.Now().UnixMicro(), 0))}
+			})
+		},
 		"alters the body": func(*testnet.Net) testnet.Lie {
 			return honestly(func(reply *wire.KeyReply) {
 				if reply.GetRecord() != nil {
@@ -174,6 +179,59 @@ func TestAReplicaThatMissedAGrantAndALiarCannotDeny(t *testing.T) {
 	owner.Write(key, owner.List(key, 1, acl.List{Readers: []acl.Entry{"bob"}}), "p1", "p2", "p4")
 	net.Corrupt("p4", honestly(func(reply *wire.KeyReply) { reply.Verdict, reply.Reason = wire.Verdict_VERDICT_DENIED, "not a reader" }))
 	wantValue(t, bob, "shared")
+}
+
+func TestAnUngrantBeatsAListThatOnlyALiarHas(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	bob := net.Client("bob")
+	unfinished := net.Caller("alice", pki.Client).List(key, 2, acl.List{Readers: []acl.Entry{"bob"}})
+	net.Corrupt("p4", honestly(func(reply *wire.KeyReply) { reply.List = unfinished }))
+	net.Cut("laptop", "p3")
+	faulttest.Must(t, net.Connect("alice", "laptop").Ungrant(t.Context(), key, client.Access{Readers: []string{"bob"}}))
+	_, _, err := bob.Get(t.Context(), key)
+	faulttest.Want(t, err, fault.Denied, "not a reader")
+}
+
+// leaveUnfinished has bob store a different value on each of the peers, and then
+// lose his right to write.
+func leaveUnfinished(net *testnet.Net, counter uint64, peers ...pki.Name) {
+	bob, owner := net.Caller("bob", pki.Client), net.Caller("alice", pki.Client)
+	owner.Write(key, owner.Value(key, 1, "old"), net.Names()...)
+	owner.Write(key, owner.List(key, 1, acl.List{Writers: []acl.Entry{"bob"}}), net.Names()...)
+	for _, peer := range peers {
+		bob.Write(key, bob.Value(key, counter, "unfinished"), peer)
+	}
+	owner.Write(key, owner.List(key, 2, acl.List{}), net.Names()...)
+}
+
+func TestAHighCounterOnOneReplicaIsBeaten(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	leaveUnfinished(net, 1e12, "p1")
+	alice := net.Client("alice")
+	wantValue(t, alice, "old")
+	net.Stop("p4")
+	put(t, alice, "new")
+	wantValue(t, alice, "new")
+}
+
+// No answer is safe here. Either record may be a liar's plant, or both may have
+// replaced an acknowledged value that a liar now denies.
+func TestTwoUnfinishedWritesByAFormerWriterFailClosed(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	leaveUnfinished(net, 2, "p1", "p2")
+	alice := net.Client("alice")
+	net.Await("the read says what to do", func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+		defer cancel()
+		_, _, err := alice.Get(ctx, key)
+		faulttest.Want(t, err, fault.Unavailable, "")
+		return strings.Contains(fault.Hint(err), "write the key again")
+	})
+	put(t, alice, "new")
+	wantValue(t, alice, "new")
 }
 
 func TestTooFewReplicasAreUnavailable(t *testing.T) {

@@ -81,9 +81,7 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 	if q.only != nil {
 		return fanout.Plan{Peers: o.view.Rank(q.only), Eager: 1, Patience: wire.Patience(q.size)}
 	}
-	peers := o.view.Rank(slices.DeleteFunc(t.groups.Replicas(), func(peer pki.Name) bool {
-		return slices.Contains(q.skip, peer) || slices.Contains(t.agreed, peer)
-	}))
+	peers := o.view.Rank(t.allBut(slices.Concat(q.skip, t.agreed)))
 	if q.stores || len(t.groups) > 1 {
 		return fanout.All(peers)
 	}
@@ -199,7 +197,6 @@ func (o *Operation) failure(t *tally) error {
 	if o.learnedSince(t) {
 		return errAgain
 	}
-	return fault.Unavailable.Errorf("no quorum: %d of %d replicas agreed, and it takes %d: %w",
-		t.groups[0].Count(t.ok()), t.groups[0].Copies, t.groups[0].Quorum, t.cause()).
+	return fault.Unavailable.Errorf("no quorum of %d among %d replicas: %w", t.groups[0].Quorum, t.groups[0].Copies, t.cause()).
 		WithHint("peer status shows which peers are down")
 }

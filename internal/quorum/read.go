@@ -3,7 +3,6 @@ package quorum
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
@@ -21,35 +20,36 @@ type sighting struct {
 // never written. A value's body may be missing unless withBody is set.
 func (o *Operation) Read(ctx context.Context, withBody bool) (*record.Record, error) {
 	var found *record.Record
-	var doubted []pki.Name
 	err := o.retry(ctx, func() error {
-		skip := doubted
-		doubted = nil
-		t, err := o.poll(ctx, question{action: "read", skip: skip, ask: func(request *wire.KeyRequest, preferred bool) {
-			read := &wire.Read{}
-			if withBody && preferred {
-				read.BodyLimit = wire.InlineBody
-			}
-			request.Op = &wire.KeyRequest_Read{Read: read}
-		}})
-		if err != nil {
-			return err
-		}
-		newest := newestIn(t)
-		if err = o.establish(ctx, t, &newest, withBody); err == nil {
-			found = newest.record
-			return nil
-		}
+		newest, t, err := o.readQuorum(ctx, nil, withBody)
 		// Any quorum gives a right answer. If the newest record of this one can be
 		// neither had nor spread, the other replicas may make one without it.
-		others := slices.DeleteFunc(t.groups.Replicas(), func(peer pki.Name) bool { return slices.Contains(newest.holders, peer) })
-		if skip == nil && !errors.Is(err, fault.Denied) && t.groups.Met(others) {
-			doubted = newest.holders
-			return errAgain
+		if err != nil && newest.record != nil && !errors.Is(err, fault.Denied) && t.groups.Met(t.allBut(newest.holders)) {
+			newest, _, err = o.readQuorum(ctx, newest.holders, withBody)
+		}
+		if err == nil {
+			found = newest.record
 		}
 		return err
 	})
 	return found, err
+}
+
+// readQuorum returns the newest record in a quorum, even if it cannot establish that.
+func (o *Operation) readQuorum(ctx context.Context, skip []pki.Name, withBody bool) (sighting, *tally, error) {
+	t, err := o.poll(ctx, question{action: "read", skip: skip, ask: func(request *wire.KeyRequest, preferred bool) {
+		read := &wire.Read{}
+		if withBody && preferred {
+			read.BodyLimit = wire.InlineBody
+		}
+		request.Op = &wire.KeyRequest_Read{Read: read}
+	}})
+	if err != nil {
+		return sighting{}, t, err
+	}
+	newest := newestIn(t)
+	err = o.establish(ctx, t, &newest, withBody)
+	return newest, t, err
 }
 
 func newestIn(t *tally) sighting {
@@ -81,10 +81,13 @@ func (o *Operation) establish(ctx context.Context, t *tally, s *sighting, withBo
 	if t.groups.Met(s.holders) {
 		return nil
 	}
-	_, err := o.poll(ctx, question{
+	offer, err := o.poll(ctx, question{
 		action: "read", stores: true, agreed: s.holders, epoch: t.state.Epoch(), size: s.record.Size, trusted: true,
 		ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Repair{Repair: s.record.Wire()} },
 	})
+	if errors.Is(err, fault.Unavailable) && !errors.Is(err, errAgain) && offer.attested(offer.said(wire.Verdict_VERDICT_REFUSED)) {
+		return fault.Unavailable.Errorf("%w", err).WithHint("a former writer's unfinished write is in the way; write the key again")
+	}
 	return err
 }
 

@@ -74,6 +74,10 @@ func (t *tally) answered() []pki.Name {
 	return slices.Concat(t.agreed, t.who(func(r reply) bool { return r.err == nil || r.denies() }))
 }
 
+func (t *tally) allBut(peers []pki.Name) []pki.Name {
+	return slices.DeleteFunc(t.groups.Replicas(), func(peer pki.Name) bool { return slices.Contains(peers, peer) })
+}
+
 func (t *tally) isEnough() bool {
 	if t.enough != nil {
 		return t.enough(t)

@@ -11,10 +11,9 @@ import (
 	"example.com/orthant/pki"
 )
 
-// Replicas give their counters unsigned. One that stands further than this above
-// what an honest replica has confirmed is not counted, so a liar cannot use up a
-// key's stamps. Honest replicas differ by the writes that are under way.
-const plausibleLead = 1024
+// Replicas give their counters unsigned, and refuse one above their clock. A liar
+// must not push a writer that far, even one whose own clock is this much ahead.
+const clockMargin = time.Hour
 
 // Base is what a quorum has said of a register, ahead of a write.
 type Base struct {
@@ -43,20 +42,16 @@ func (o *Operation) Prepare(ctx context.Context, kind wire.Kind) (Base, error) {
 	return base, err
 }
 
+// plausibleIn passes the counters that do no harm if they are made up, and those
+// that an honest replica has reached.
 func plausibleIn(t *tally) func(reply) bool {
-	var confirmed uint64
-	for _, r := range t.replies {
+	harmless := uint64(max(time.Now().Add(-clockMargin).UnixMicro(), 0))
+	return func(r reply) bool {
 		counter := r.GetStamp().GetCounter()
 		atLeast := func(other reply) bool {
 			return other.is(wire.Verdict_VERDICT_OK) && other.GetStamp().GetCounter() >= counter
 		}
-		if counter > confirmed && t.attested(t.who(atLeast)) {
-			confirmed = counter
-		}
-	}
-	return func(r reply) bool {
-		counter := r.GetStamp().GetCounter()
-		return r.is(wire.Verdict_VERDICT_OK) && (counter <= confirmed || counter-confirmed <= plausibleLead)
+		return r.is(wire.Verdict_VERDICT_OK) && (counter <= harmless || t.attested(t.who(atLeast)))
 	}
 }
 
@@ -75,6 +70,10 @@ func baseOf(t *tally) Base {
 // Write signs draft as the successor of base, and returns once a quorum has it on
 // disk. It also returns the base for a further write to that register.
 func (o *Operation) Write(ctx context.Context, base Base, draft record.Draft) (*record.Record, Base, error) {
+	// A liar may show a list and understate its stamp, and every request spreads that list.
+	if draft.Kind == wire.Kind_KIND_ACCESS && o.list != nil {
+		base.counter = max(base.counter, o.list.Stamp.Counter)
+	}
 	// Retries send this same record. A second one could take effect a second time.
 	r, err := record.Sign(o.view.Self(), draft, base.counter+1, time.Now())
 	if err != nil {
