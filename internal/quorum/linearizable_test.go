@@ -87,12 +87,21 @@ func TestJoinsKeepHistoriesLinearizable(t *testing.T) {
 	defer calling.Wait()
 	defer grown()
 	calling.Go(func() { h.mix(func(calls int) bool { return calls < callsEach || growing.Err() == nil }) })
+	// The busy keys reach new replicas by being written. These do only by the handoff.
+	var quiet []string
 	for range 6 {
 		net.Add()
+		for range 8 {
+			quiet = append(quiet, fmt.Sprint("alice/quiet", len(quiet)))
+			h.do(0, call{"put", quiet[len(quiet)-1], "once"})
+		}
 		net.Settle()
 	}
 	grown()
 	calling.Wait()
+	for _, key := range quiet {
+		h.do(0, call{"get", key, ""})
+	}
 	if verdict := h.judge(); verdict != porcupine.Ok {
 		t.Errorf("the history is %s", verdict)
 	}

@@ -1,14 +1,17 @@
 package repair_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/audit"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
@@ -16,6 +19,7 @@ import (
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
+	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
 )
 
@@ -137,5 +141,79 @@ func TestALiarCannotHideOrPlantKeysInAHandoff(t *testing.T) {
 	}
 	if moved < keys/2 || liar.Lies.Load() == 0 {
 		t.Errorf("the run did too little: %d keys moved, and the liar was asked %d times", moved, liar.Lies.Load())
+	}
+}
+
+func TestAWriteDuringAChangeNeedsTheNewReplicasToo(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	net.Credential("alice", pki.Client)
+	net.Stop("p4") // so that the change cannot finish
+	net.Add()
+	net.Await("p5 has copied", func() bool { state := net.State(); return state.Awaits("p4") && !state.Awaits("p5") })
+	// The next layout keeps p4 and adds p5, so without those it has no quorum.
+	key := keyOf(0)
+	for i := 1; !net.State().Next().Holds("p4", overlay.PartitionOf(key)) || !net.State().Next().Holds("p5", overlay.PartitionOf(key)); i++ {
+		key = keyOf(i)
+	}
+	_, err := net.Client("alice").Put(t.Context(), key, []byte("on both"), nil)
+	faulttest.Must(t, err)
+	if held := net.Caller("alice", pki.Client).Held("p5", acl.Key(key)); held != "on both" {
+		t.Errorf("p5 holds %q", held)
+	}
+
+	net.Cut("laptop", "p5")
+	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+	defer cancel()
+	_, err = net.Connect("alice", "laptop").Put(ctx, key, []byte("on the old alone"), nil)
+	faulttest.Want(t, err, fault.Unavailable, "no quorum")
+}
+
+// The unfinished writes keep p5 between the lists and the values.
+func TestAValueIsNotCopiedUnderAnOlderList(t *testing.T) {
+	t.Parallel()
+	const keys = 4
+	net := testnet.Start(t, 4)
+	bob, alice := net.Caller("bob", pki.Client), net.Caller("alice", pki.Client)
+	old := net.Names()
+	for i := range keys {
+		key := acl.Key(keyOf(i))
+		alice.Write(key, alice.List(key, 1, acl.List{Writers: []acl.Entry{"bob"}}), old...)
+		bob.Write(key, bob.Value(key, 1, "one"), "p1")
+		bob.Write(key, bob.Value(key, 1, "another"), "p2")
+		alice.Write(key, alice.List(key, 2, acl.List{Readers: []acl.Entry{"bob"}}), old...)
+	}
+	net.Add()
+	auditor := net.Auditor()
+	net.Await("p5 has moved on to the values", func() bool {
+		for event := range auditor.Audit(t.Context(), audit.Filter{Subject: "p5", Action: "replicate"}) {
+			if event.Node == "p1" && strings.HasPrefix(event.Version, "1-") {
+				return true
+			}
+		}
+		return false
+	})
+
+	net.Cut("laptop", "p5")
+	laptop := net.Connect("alice", "laptop")
+	for i := range keys {
+		_, err := laptop.Put(t.Context(), keyOf(i), []byte("not for bob"), &client.PutOptions{Readers: []string{}})
+		faulttest.Must(t, err)
+	}
+	net.Settle()
+
+	bob, moved := net.Caller("bob", pki.Client), 0
+	for i := range keys {
+		if !slices.Contains(net.ReplicasOf(keyOf(i)), "p5") {
+			continue
+		}
+		moved++
+		reply, err := bob.Key("p5", &wire.KeyRequest{Key: keyOf(i), Op: &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: 100}}})
+		if err != nil || reply.GetVerdict() != wire.Verdict_VERDICT_DENIED {
+			t.Errorf("p5 answered %v, %v", reply, err)
+		}
+	}
+	if moved == 0 {
+		t.Error("no key moved")
 	}
 }

@@ -42,8 +42,8 @@ func (c *call) show(ctx context.Context, facts engine.Facts, register wire.Regis
 		return c.read(ctx, bodyLimit)
 	}
 	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: held.Wire()}
-	if facts.Action == engine.Read {
-		reply.List = c.list.Wire()
+	if register == wire.Register_REGISTER_VALUE {
+		reply.List = list.Wire()
 	}
 	return reply, c.Guard.Audit.Append(c.event(facts, decision, held))
 }

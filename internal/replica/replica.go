@@ -129,8 +129,9 @@ func (c *call) loadList(ctx context.Context, request *wire.KeyRequest) (err erro
 	if !admission.Allow {
 		return fault.Unavailable.Errorf("the caller's access list cannot be taken: %s", admission.Rule)
 	}
+	held := c.list
 	c.list = brought
-	return c.keep(ctx, brought, c.repairEvent(brought, admission))
+	return c.keep(ctx, brought, held, c.repairEvent(brought, admission))
 }
 
 func (c *call) partition() overlay.Partition { return overlay.PartitionOf(string(c.key)) }
@@ -156,10 +157,10 @@ func (c *call) turnDown(verdict wire.Verdict, event audit.Event) (*wire.KeyReply
 	return &wire.KeyReply{Verdict: verdict, Reason: event.Reason}, c.Guard.Audit.Append(event)
 }
 
-// keep logs event, and only then stores r: a crash may leave an event without its
-// change, but never a change without its event.
-func (c *call) keep(ctx context.Context, r *record.Record, event audit.Event) error {
-	if err := c.Store.HasRoom(r); err != nil {
+// keep logs event, and only then stores r in place of held: a crash may leave an
+// event without its change, but never a change without its event.
+func (c *call) keep(ctx context.Context, r, held *record.Record, event audit.Event) error {
+	if err := c.Store.HasRoom(r, held); err != nil {
 		return err
 	}
 	if err := c.Guard.Audit.Commit(ctx, event); err != nil {

@@ -34,22 +34,23 @@ func (r *Replica) Settle(ctx context.Context, state *ledger.State, key acl.Key, 
 // and a liar gains nothing by showing a newer one that it will not hand over.
 func (c *call) settle(ctx context.Context, register wire.Register) error {
 	group := c.state.Layout().Group(c.partition())
-	ask := func(ctx context.Context, peer pki.Name) (*record.Record, error) {
-		ctx, cancel := context.WithTimeout(ctx, peekTimeout)
-		defer cancel()
-		return c.peekAt(ctx, peer, register, settleInline)
-	}
-	var heard []fanout.Answer[*record.Record]
+	var heard []fanout.Answer[glimpse]
 	var failure error
-	for answer := range fanout.Ask(ctx, fanout.All(group.Replicas), ask) {
+	for answer := range fanout.Ask(ctx, fanout.All(group.Replicas), c.peeker(register, settleInline)) {
+		// The list may have changed since it was copied, and the value after it.
+		if list := answer.Value.list; answer.Err == nil && record.Compare(list, c.list) > 0 {
+			if answer.Err = c.adopt(ctx, list, nil); answer.Err == nil {
+				c.list = list
+			}
+		}
 		if answer.Err != nil {
 			failure = cluster.MoreTelling(failure, answer.Err)
 			continue
 		}
 		heard = append(heard, answer)
-		slices.SortFunc(heard, func(a, b fanout.Answer[*record.Record]) int { return record.Compare(a.Value, b.Value) })
+		slices.SortFunc(heard, func(a, b fanout.Answer[glimpse]) int { return record.Compare(a.Value.held, b.Value.held) })
 		for _, candidate := range heard[min(group.Quorum-1, len(heard)):] {
-			if failure = c.adopt(ctx, candidate.Value, holdersOf(candidate.Value, heard)); failure == nil {
+			if failure = c.adopt(ctx, candidate.Value.held, holdersOf(candidate.Value.held, heard)); failure == nil {
 				return nil
 			}
 		}
@@ -57,10 +58,10 @@ func (c *call) settle(ctx context.Context, register wire.Register) error {
 	return fault.Unavailable.Errorf("cannot copy %q from a quorum of its replicas: %w", c.key, cmp.Or(failure, ctx.Err()))
 }
 
-func holdersOf(r *record.Record, heard []fanout.Answer[*record.Record]) []pki.Name {
+func holdersOf(r *record.Record, heard []fanout.Answer[glimpse]) []pki.Name {
 	var holders []pki.Name
 	for _, answer := range heard {
-		if record.Compare(answer.Value, r) == 0 {
+		if record.Compare(answer.Value.held, r) == 0 {
 			holders = append(holders, answer.Peer)
 		}
 	}
@@ -88,24 +89,21 @@ func (c *call) adopt(ctx context.Context, r *record.Record, holders []pki.Name) 
 			return err
 		}
 	}
-	return c.keep(ctx, r, c.repairEvent(r, admission))
+	return c.keep(ctx, r, held, c.repairEvent(r, admission))
 }
 
 // fetch returns r with its body.
 func (c *call) fetch(ctx context.Context, r *record.Record, holders []pki.Name) (*record.Record, error) {
-	ctx, cancel := context.WithTimeout(ctx, peekTimeout+wire.SlowTransfer(r.Size))
-	defer cancel()
-	ask := func(ctx context.Context, peer pki.Name) (*record.Record, error) {
-		whole, err := c.peekAt(ctx, peer, r.Register(), r.Size)
-		if err == nil && (!whole.Is(r.Wire()) || !whole.Whole()) {
-			err = fault.Unavailable.Errorf("%s no longer has version %s", peer, r.Version())
-		}
-		return whole, err
-	}
+	plan := fanout.Plan{Peers: c.View.Rank(holders), Patience: wire.Patience(r.Size)}
 	var failure error
-	for answer := range fanout.Ask(ctx, fanout.Plan{Peers: c.View.Rank(holders), Patience: wire.Patience(r.Size)}, ask) {
-		if failure = answer.Err; failure == nil {
-			return answer.Value, nil
+	for answer := range fanout.Ask(ctx, plan, c.peeker(r.Register(), r.Size)) {
+		switch whole := answer.Value.held; {
+		case answer.Err != nil:
+			failure = answer.Err
+		case whole.Is(r.Wire()) && whole.Whole():
+			return whole, nil
+		default:
+			failure = fault.Unavailable.Errorf("%s no longer has version %s", answer.Peer, r.Version())
 		}
 	}
 	return nil, failure

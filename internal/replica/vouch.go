@@ -10,16 +10,10 @@ import (
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
-	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
 
-const (
-	counterTooHigh = "the counter is ahead of the clock"
-
-	// How long the other replicas have to say what they hold.
-	peekTimeout = 5 * time.Second
-)
+const counterTooHigh = "the counter is ahead of the clock"
 
 // aheadOfClock bounds counters, so that no writer can run a key out of stamps.
 func aheadOfClock(r *record.Record) bool {
@@ -43,21 +37,16 @@ func (c *call) vet(ctx context.Context, r *record.Record) (engine.Decision, erro
 }
 
 func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decision, error) {
-	ctx, cancel := context.WithTimeout(ctx, peekTimeout)
-	defer cancel()
 	group := c.state.Layout().Group(c.partition())
 	others := slices.DeleteFunc(slices.Clone(group.Replicas), func(peer pki.Name) bool { return peer == c.View.Name() })
-	ask := func(ctx context.Context, peer pki.Name) (*record.Record, error) {
-		return c.peekAt(ctx, peer, r.Register(), 0)
-	}
 	var vouchers []pki.Name
 	var failure error
 	possible := len(others)
-	for answer := range fanout.Ask(ctx, fanout.All(others), ask) {
+	for answer := range fanout.Ask(ctx, fanout.All(others), c.peeker(r.Register(), 0)) {
 		switch {
 		case answer.Err != nil:
 			failure = cluster.MoreTelling(failure, answer.Err)
-		case answer.Value.Is(r.Wire()):
+		case answer.Value.held.Is(r.Wire()):
 			vouchers = append(vouchers, answer.Peer)
 		default:
 			possible--
@@ -73,31 +62,4 @@ func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decis
 		return engine.Decision{}, fault.Unavailable.Errorf("too few replicas say whether they hold the record: %w", failure)
 	}
 	return engine.Decision{Rule: "its writer may not write, and too few replicas vouch for it"}, nil
-}
-
-// peekAt returns what another replica says that it holds.
-func (c *call) peekAt(ctx context.Context, peer pki.Name, register wire.Register, bodyLimit int64) (*record.Record, error) {
-	request := &wire.KeyRequest{
-		Epoch:       c.state.Epoch(),
-		LedgerIndex: c.state.Head().Index,
-		Key:         string(c.key),
-		Call:        c.id,
-		Op:          &wire.KeyRequest_Peek{Peek: &wire.Peek{Register: register, BodyLimit: bodyLimit}},
-	}
-	if register == wire.Register_REGISTER_VALUE {
-		request.List = c.list.Wire() // one that missed a change stops taking writes under the old list
-	}
-	var reply wire.KeyReply
-	if err := c.View.Call(ctx, peer, wire.Lane(bodyLimit), wire.MethodKey, request, &reply); err != nil {
-		return nil, err
-	}
-	state, err := c.View.Reach(ctx, reply.GetLedgerIndex(), peer)
-	if err != nil {
-		return nil, err
-	}
-	if reply.GetVerdict() != wire.Verdict_VERDICT_OK {
-		return nil, fault.Unavailable.Errorf("%s does not show its record", peer)
-	}
-	held, err := record.VerifyIn(state, c.key, register, reply.GetRecord())
-	return held, c.View.Judge(peer, err)
 }

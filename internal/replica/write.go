@@ -82,10 +82,11 @@ func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, 
 		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
 	}
 	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
-	if held.Is(signed) {
-		return stored, nil // a retry, which was decided and logged the first time
-	}
 	facts := c.writeFacts(r)
+	if held.Is(signed) {
+		// It was decided when it first came. A denial now would say that it never took effect.
+		return stored, c.Guard.Audit.Append(c.event(facts, engine.Decision{Allow: true, Rule: "already stored"}, r))
+	}
 	decision, err := c.Guard.Decide(ctx, c.caller, facts)
 	switch {
 	case err != nil:
@@ -100,7 +101,7 @@ func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, 
 		readers, writers := r.List().Strings()
 		event.Reason += fmt.Sprintf("; readers [%s], writers [%s]", strings.Join(readers, " "), strings.Join(writers, " "))
 	}
-	return stored, c.keep(ctx, r, event)
+	return stored, c.keep(ctx, r, held, event)
 }
 
 // repair takes a record from a reader that found it on too few replicas.
@@ -132,7 +133,7 @@ func (c *call) repair(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 	if record.Compare(r, held) < 0 {
 		return stored, nil
 	}
-	return stored, c.keep(ctx, r, c.repairEvent(r, admission))
+	return stored, c.keep(ctx, r, held, c.repairEvent(r, admission))
 }
 
 func (c *call) repairEvent(r *record.Record, decision engine.Decision) audit.Event {

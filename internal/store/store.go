@@ -84,7 +84,7 @@ func (s *Store) Put(r *record.Record, still func() error) error {
 	if err != nil || record.Compare(r, held) <= 0 {
 		return err
 	}
-	if err := s.HasRoom(r); err != nil {
+	if err := s.HasRoom(r, held); err != nil {
 		return err
 	}
 	batch := s.db.NewBatch()
@@ -95,16 +95,17 @@ func (s *Store) Put(r *record.Record, still func() error) error {
 	return batch.Commit(pebble.Sync)
 }
 
-// HasRoom fails if r would not fit. Deletions and lists may use half the reserve,
-// so that a full peer can be emptied and its access still be withdrawn.
-func (s *Store) HasRoom(r *record.Record) error {
+// HasRoom fails if r would not fit in place of held. A deletion or a list that
+// takes no more space than that may use half the reserve, so that a full peer can
+// be emptied and its access still be withdrawn.
+func (s *Store) HasRoom(r, held *record.Record) error {
 	usage, err := vfs.Default.GetDiskUsage(s.config.Dir)
 	if err != nil {
 		return fmt.Errorf("measure free space: %w", err)
 	}
-	needed := s.config.Reserve / 2
-	if r.Kind == wire.Kind_KIND_VALUE {
-		needed = s.config.Reserve + 2*uint64(len(r.Wire().GetBody())) // in the log, then in a table
+	needed := s.config.Reserve + 2*uint64(len(r.Wire().GetBody())) // in the log, then in a table
+	if r.Kind != wire.Kind_KIND_VALUE && held != nil && r.Size <= held.Size {
+		needed = s.config.Reserve / 2
 	}
 	if usage.AvailBytes < needed {
 		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", usage.AvailBytes>>20, needed>>20)

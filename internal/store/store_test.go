@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/disk/disktest"
@@ -154,6 +155,26 @@ func TestARefusedPutStoresNothing(t *testing.T) {
 	f.config.Reserve = 1 << 62
 	faulttest.Want(t, f.Put(next, always), fault.Unavailable, "no space")
 	f.want(key, "kept")
+}
+
+func TestTheReserveIsForTakingAway(t *testing.T) {
+	f := newFixture(t)
+	list := func(key acl.Key, counter uint64, readers ...acl.Entry) error {
+		draft, err := record.ListDraft(key, acl.List{Readers: readers})
+		faulttest.Must(t, err)
+		return f.Put(f.sign(key, draft.Kind, counter, string(draft.Body)), always)
+	}
+	f.put(key, 1, "value")
+	faulttest.Must(t, list(key, 1, "bob"))
+	usage, err := vfs.Default.GetDiskUsage(f.config.Dir)
+	faulttest.Must(t, err)
+	f.config.Reserve = usage.AvailBytes / 2 * 3
+
+	faulttest.Want(t, list(key, 2, "*", "bob"), fault.Unavailable, "no space")
+	faulttest.Want(t, list("alice/new", 1), fault.Unavailable, "no space")
+	faulttest.Want(t, f.Put(f.sign("alice/new", wire.Kind_KIND_TOMBSTONE, 1, ""), always), fault.Unavailable, "no space")
+	faulttest.Must(t, list(key, 2))
+	faulttest.Must(t, f.Put(f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, ""), always))
 }
 
 func TestScanAndRetainKeepToTheirPartition(t *testing.T) {
