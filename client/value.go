@@ -21,8 +21,9 @@ type PutOptions struct {
 	// ContentType is signed along with the value.
 	ContentType string
 	// Readers and Writers each replace that side of the key's list, unless nil. Only
-	// the owner may set them. Nobody whom they take off sees the new value, and
-	// nobody whom they add sees the old one.
+	// the owner may set them. Those whom they take off lose their rights before the
+	// value is stored, and those whom they add gain theirs after. A replica that
+	// missed the write can still show those the old value.
 	Readers, Writers []string
 }
 
