@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -42,6 +43,10 @@ func (a *arrival) settle(err error) {
 	e := a.endpoint
 	defer e.running.Done()
 	defer e.lobby.leave(a.remote.Addr())
+	// A command that has its quorum hangs up on the peers that it is still dialling.
+	if _, hungUp := errors.AsType[farewell](err); hungUp && errors.Is(err, fault.Unavailable) {
+		return
+	}
 	if err != nil && e.config.Refused != nil && e.ctx.Err() == nil {
 		e.config.Refused(a.remote, err)
 	}

@@ -35,8 +35,8 @@ type Config struct {
 	// once that side is authenticated. Its error travels as a handler's does.
 	Admit func(pki.Identity) error
 
-	// Refused, if set, hears of each inbound handshake that failed. The address of
-	// one that timed out may be forged.
+	// Refused, if set, hears of each inbound handshake that failed, unless its dialler
+	// just hung up. The address of one that timed out may be forged.
 	Refused func(remote netip.AddrPort, cause error)
 
 	// Malformed, if set, hears of each session that was ended because the other

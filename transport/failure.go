@@ -76,6 +76,11 @@ func hangUp(conn *quic.Conn, cause error) {
 	_ = conn.CloseWithError(codeFailure, string(reason))             // never fails
 }
 
+// farewell is the reason that the other side gave for hanging up.
+type farewell struct{ error }
+
+func (f farewell) Unwrap() error { return f.error }
+
 // explain turns an error of QUIC's into a fault.
 func (e *Endpoint) explain(err error) error {
 	if local, ok := errors.AsType[*fault.Error](err); ok {
@@ -83,9 +88,16 @@ func (e *Endpoint) explain(err error) error {
 	}
 	if closed, ok := errors.AsType[*quic.ApplicationError](err); ok && closed.ErrorCode == codeFailure {
 		var failure sessionpb.Failure
-		if proto.Unmarshal([]byte(closed.ErrorMessage), &failure) == nil {
+		switch err := proto.Unmarshal([]byte(closed.ErrorMessage), &failure); {
+		case err == nil && closed.Remote:
+			return farewell{decodeFailure(&failure)}
+		case err == nil:
 			return decodeFailure(&failure)
 		}
+	}
+	// Until TLS is confirmed, QUIC sends this in place of the reason.
+	if closed, ok := errors.AsType[*quic.TransportError](err); ok && closed.Remote && closed.ErrorCode == quic.ApplicationErrorErrorCode {
+		return farewell{fault.Unavailable.Errorf("the other side hung up")}
 	}
 	if alert, ok := errors.AsType[*quic.TransportError](err); ok && alert.ErrorCode.IsCryptoError() {
 		if alert.Remote && alert.ErrorCode == codeBadCertificate {

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/orthant/auth"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
@@ -160,13 +161,15 @@ func TestBadCertificates(t *testing.T) {
 		"expired dialler":  {ca.Issue("alice", pki.Client, past), p1, fault.Denied, "alice: certificate expired", "expired"},
 		"expired acceptor": {alice, ca.Issue("p1", pki.Peer, past), fault.Denied, "expired", "p1: certificate expired"},
 		"wrong role":       {alice, ca.Issue("p1", pki.Gateway), fault.Denied, "role gateway", "role gateway"},
-		"wrong name":       {alice, ca.Issue("p2", pki.Peer), fault.Unavailable, "p2 instead of p1", "p2 instead of p1"},
+		"wrong name":       {alice, ca.Issue("p2", pki.Peer), fault.Unavailable, "p2 instead of p1", ""}, // a stale address is no refusal
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, func(config *Config) { config.Credential = c.acceptor })
 			_, err := start(t, Config{Credential: c.dialler}).Session(t.Context(), s.addr(), "p1")
 			wantFault(t, err, c.kind, c.told)
-			wantFault(t, receive(t, s.refused), c.kind, c.logged)
+			if c.logged != "" {
+				wantFault(t, receive(t, s.refused), c.kind, c.logged)
+			}
 		})
 	}
 }
@@ -265,6 +268,16 @@ func TestCloseEndsHandshakes(t *testing.T) {
 	must(t, errors.Join(err, s.server.Close()))
 	wantFault(t, receive(t, dialled), fault.Unavailable, "shutting down")
 	receive(t, conn.Context().Done())
+}
+
+func TestADiallerThatLeavesWasNotRefused(t *testing.T) {
+	s := newScene(t)
+	for _, reason := range []error{fault.Unavailable.Errorf("done"), fault.Denied.Errorf("distrust")} {
+		conn, alice := s.rawConn()
+		_, _ = auth.Dial(open(t, conn), conn.ConnectionState().TLS, alice, "p1", func(pki.Identity) error { return reason })
+		hangUp(conn, reason)
+	}
+	wantFault(t, receive(t, s.refused), fault.Denied, "distrust")
 }
 
 func TestSessionEndsWithTheCertificate(t *testing.T) {
