@@ -239,6 +239,7 @@ func TestTooFewReplicasAreUnavailable(t *testing.T) {
 	net := testnet.Start(t, 4)
 	alice := net.Client("alice")
 	put(t, alice, "one")
+	faulttest.Must(t, alice.Grant(t.Context(), key, client.Access{Readers: []string{"bob"}}))
 	net.Stop("p4")
 	put(t, alice, "two")
 	net.Stop("p3")
@@ -249,6 +250,12 @@ func TestTooFewReplicasAreUnavailable(t *testing.T) {
 	faulttest.Want(t, err, fault.Unavailable, "no quorum")
 	_, _, err = alice.Get(ctx, key)
 	faulttest.Want(t, err, fault.Unavailable, "no quorum")
+
+	// A caller that learns the list on its only try still hears who is missing.
+	ctx, cancel = context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	_, _, err = alice.Get(ctx, key)
+	faulttest.Want(t, err, fault.Unavailable, "no quorum of 3 among 4")
 
 	net.Run("p4")
 	wantValue(t, alice, "two")

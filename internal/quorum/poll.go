@@ -172,7 +172,7 @@ func (o *Operation) verdict(t *tally) (over bool, err error) {
 		return true, nil
 	}
 	if o.view.State().Epoch() != t.state.Epoch() {
-		return true, errAgain
+		return true, errBehind
 	}
 	// Two replicas can deny wrongly: a liar, and one that missed a grant. So a denial
 	// stands only if it answers a request with all that a quorum knew.
@@ -181,7 +181,7 @@ func (o *Operation) verdict(t *tally) (over bool, err error) {
 		return false, nil
 	}
 	if !o.informed && o.learnedSince(t) {
-		denial = errAgain
+		denial = errBehind
 	}
 	o.informed = true
 	return true, denial
@@ -194,9 +194,10 @@ func (o *Operation) failure(t *tally) error {
 	if err := t.attestedFailure(); err != nil {
 		return err
 	}
-	if o.learnedSince(t) {
-		return errAgain
-	}
-	return fault.Unavailable.Errorf("no quorum of %d among %d replicas: %w", t.groups[0].Quorum, t.groups[0].Copies, t.cause()).
+	err := fault.Unavailable.Errorf("no quorum of %d among %d replicas: %w", t.groups[0].Quorum, t.groups[0].Copies, t.cause()).
 		WithHint("peer status shows which peers are down")
+	if o.learnedSince(t) {
+		return again{err}
+	}
+	return err
 }

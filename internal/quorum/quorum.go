@@ -30,8 +30,18 @@ const (
 	firstTimeout = time.Second
 )
 
-// errAgain says that something was learned which makes another try worth it at once.
-var errAgain = fault.Unavailable.Errorf("the replicas keep changing their answer")
+// again is the failure of a try that has learned something, which makes another
+// worth it at once.
+type again struct{ error }
+
+func (a again) Unwrap() error { return a.error }
+
+func isAgain(err error) bool {
+	_, is := errors.AsType[again](err)
+	return is
+}
+
+var errBehind = again{fault.Unavailable.Errorf("no quorum yet: the layout or the access list has changed")}
 
 // Client runs the protocol for one identity.
 type Client struct {
@@ -84,13 +94,13 @@ func (o *Operation) retry(ctx context.Context, step func() error) error {
 			return err
 		}
 		// A try that was cut short says less of the cause than the one before.
-		if failure == nil || errors.Is(failure, errAgain) || ctx.Err() == nil && !errors.Is(err, errAgain) {
+		if failure == nil || errors.Is(failure, errBehind) || ctx.Err() == nil && !errors.Is(err, errBehind) {
 			failure = err
 		}
 		if ctx.Err() != nil || time.Now().After(deadline) {
 			return giveUp(ctx, failure)
 		}
-		if errors.Is(err, errAgain) {
+		if isAgain(err) {
 			continue
 		}
 		_ = o.view.Refresh(ctx) // peers may have moved; if none answers, the next try says so

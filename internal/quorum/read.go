@@ -85,7 +85,7 @@ func (o *Operation) establish(ctx context.Context, t *tally, s *sighting, withBo
 		action: "read", stores: true, agreed: s.holders, epoch: t.state.Epoch(), size: s.record.Size, trusted: true,
 		ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Repair{Repair: s.record.Wire()} },
 	})
-	if errors.Is(err, fault.Unavailable) && !errors.Is(err, errAgain) && offer.attested(offer.said(wire.Verdict_VERDICT_REFUSED)) {
+	if errors.Is(err, fault.Unavailable) && !errors.Is(err, errBehind) && offer.attested(offer.said(wire.Verdict_VERDICT_REFUSED)) {
 		return fault.Unavailable.Errorf("%w", err).WithHint("a former writer's unfinished write is in the way; write the key again")
 	}
 	return err
@@ -137,7 +137,7 @@ func (o *Operation) Explain(ctx context.Context, subject pki.Name, action string
 			return err
 		}
 		if !informed && o.learnedSince(t) {
-			return errAgain
+			return errBehind
 		}
 		answer, _ := t.common(isRefusal)
 		if allowed = t.groups.Met(t.ok()); allowed {

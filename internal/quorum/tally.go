@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -125,6 +126,8 @@ func (t *tally) cause() error {
 	var causes []string
 	for _, r := range t.replies {
 		switch {
+		case errors.Is(r.err, context.DeadlineExceeded), errors.Is(r.err, context.Canceled):
+			causes = append(causes, fmt.Sprintf("%s: no answer", r.peer))
 		case r.err != nil:
 			causes = append(causes, r.err.Error())
 		case r.is(wire.Verdict_VERDICT_STALE):
