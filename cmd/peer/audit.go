@@ -13,6 +13,7 @@ import (
 	"example.com/orthant/internal/auditview"
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
 )
 
 func auditCommand() *cobra.Command {
@@ -31,7 +32,11 @@ func queryCommand() *cobra.Command {
 	flags.StringVar((*string)(&filter.Outcome), "outcome", "", "only this `outcome`: allow or deny")
 	since := flags.String("since", "", "only from this `time` on: 24h, 2026-01-31 or 2026-01-31T12:00:00Z")
 	format := flags.String("format", "table", "the output's `format`: table, jsonl or csv")
+	cmd.MarkFlagsMutuallyExclusive("format", "json")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if _, err := pki.ParseName(string(filter.Subject)); filter.Subject != "" && err != nil {
+			return err
+		}
 		if filter.Outcome != "" && filter.Outcome != audit.Allow && filter.Outcome != audit.Deny {
 			return fault.Invalid.Errorf("--outcome is allow or deny, not %.64q", filter.Outcome)
 		}

@@ -26,6 +26,7 @@ const (
 var (
 	// Letters and digits alone survive shells and URLs, and select with a double click.
 	tokenEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
+	tokenPattern  = regexp.MustCompile(tokenPrefix + `[a-z2-7]{16,}`)
 	newerToken    = regexp.MustCompile(`^orthant([2-9]|[1-9][0-9]+)_`)
 )
 
@@ -85,3 +86,6 @@ func checksum(body []byte) []byte {
 	sum := sha256.Sum256(slices.Concat([]byte(tokenPrefix), body))
 	return sum[:checksumSize]
 }
+
+// HideTokens returns text with any token in it cut down to its prefix.
+func HideTokens(text string) string { return tokenPattern.ReplaceAllString(text, tokenPrefix+"...") }

@@ -8,6 +8,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fault"
 )
 
@@ -46,6 +48,9 @@ func Main(root *cobra.Command) int {
 	if !accepted {
 		err = usageError(cmd, err)
 	}
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		err = fmt.Errorf("interrupted: %w", err)
+	}
 	report(root.ErrOrStderr(), root.Name(), err)
 	return int(fault.KindOf(err))
 }
@@ -55,7 +60,8 @@ func report(w io.Writer, program string, err error) {
 	if hint := fault.Hint(err); hint != "" {
 		text += fmt.Sprintf("hint: %s\n", Printable(hint))
 	}
-	_, _ = io.WriteString(w, text) // The exit status is all that is left if this fails.
+	// An error quotes the argument that it is about, and that may be a misplaced token.
+	_, _ = io.WriteString(w, caproto.HideTokens(text)) // The exit status is all that is left if this fails.
 }
 
 func walk(cmd *cobra.Command, visit func(*cobra.Command)) {

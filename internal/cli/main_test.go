@@ -94,7 +94,9 @@ func TestBadUsageNamesItsCauseAndAFix(t *testing.T) {
 		{"show -dir d", "unknown shorthand", "--dir?"},
 		{"show --dir d extra", "received 1", "usage: app show --dir D"},
 		{"show --dir d --cert-ttl 30", "not a duration", "--help"},
-		{"show --dir d --token a --token-file b", "token-file", "--help"},
+		{"show --dir d --token a --token-file b", "--token or --token-file, not both", "--help"},
+		{"vault open --json", "unknown flag", "app vault open --help"},
+		{"version", `unknown command "version"`, "app --help"},
 		{"show --dir d --passphrase-file=", "names no file", ""},
 	} {
 		run(nil, strings.Fields(c.line)...).wantBadUsage(t, c.cause, c.hint)

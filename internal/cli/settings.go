@@ -74,9 +74,13 @@ func variableOf(flag *pflag.Flag) string {
 // given also wins over those that it excludes, as --token does over --token-file.
 func openFlags(flags *pflag.FlagSet) []*pflag.Flag {
 	return slices.DeleteFunc(flagsOf(flags), func(flag *pflag.Flag) bool {
-		rivals := strings.Fields(strings.Join(flag.Annotations[exclusiveAnnotation], " "))
-		return flag.Changed || isBuiltIn(flag) || slices.ContainsFunc(rivals, flags.Changed)
+		return flag.Changed || isBuiltIn(flag) || slices.ContainsFunc(rivalsOf(flag), flags.Changed)
 	})
+}
+
+// rivalsOf returns the flags of which only one may be given, if flag is among them.
+func rivalsOf(flag *pflag.Flag) []string {
+	return strings.Fields(strings.Join(flag.Annotations[exclusiveAnnotation], " "))
 }
 
 // isBuiltIn reports whether flag is cobra's --help or --version.
@@ -115,7 +119,8 @@ func parseSettings(text string, known []string) (map[string][]string, error) {
 			return nil, fault.Invalid.Errorf("unknown section %q", name).WithHint("settings stand at the top level, named as their flags")
 		}
 		if !slices.Contains(known, name) {
-			return nil, fault.Invalid.Errorf("unknown setting %q", name).WithHint(suggest("", name, known))
+			meant, _ := nearest(name, known)
+			return nil, fault.Invalid.Errorf("unknown setting %q", name).WithHint("did you mean " + meant + "?")
 		}
 		values, isList := document[name].([]any)
 		if !isList {

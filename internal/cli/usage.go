@@ -39,7 +39,7 @@ func guard(cmd *cobra.Command, accept func()) {
 		if err := checkArgs(cmd, args); err != nil {
 			return fault.Invalid.Errorf("%w", err).WithHint(cmp.Or(fault.Hint(err), "usage: "+cmd.UseLine()))
 		}
-		if err := cmp.Or(checkRequired(cmd), cmd.ValidateFlagGroups()); err != nil {
+		if err := cmp.Or(checkRequired(cmd), checkExclusive(cmd), cmd.ValidateFlagGroups()); err != nil {
 			return err
 		}
 		accept()
@@ -85,6 +85,18 @@ func checkRequired(cmd *cobra.Command) error {
 	return nil
 }
 
+// checkExclusive says in plain words what cobra would say of its flag groups.
+func checkExclusive(cmd *cobra.Command) error {
+	for _, flag := range flagsOf(cmd.Flags()) {
+		for _, rival := range rivalsOf(flag) {
+			if flag.Changed && rival != flag.Name && cmd.Flags().Changed(rival) {
+				return fault.Invalid.Errorf("give --%s or --%s, not both", flag.Name, rival)
+			}
+		}
+	}
+	return nil
+}
+
 func explainFlagError(cmd *cobra.Command, err error) error {
 	unknown, ok := errors.AsType[*pflag.NotExistError](err)
 	if !ok {
@@ -104,11 +116,18 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 	return fault.Invalid.Errorf("%w", err).WithHint(suggest("--", typed, names))
 }
 
-// suggest returns a hint that names the known word nearest to the typed one.
+// suggest returns a hint that names the known word that was mistyped, if any is near.
 func suggest(prefix, typed string, known []string) string {
+	if word, slips := nearest(typed, known); word != "" && slips <= max(2, len(word)/3) {
+		return "did you mean " + prefix + word + "?"
+	}
+	return ""
+}
+
+func nearest(typed string, known []string) (word string, slips int) {
 	const enough = 64 // bytes: no name is longer, and the cost grows with the length
 	if len(known) == 0 {
-		return ""
+		return "", 0
 	}
 	typed = strings.ToLower(typed[:min(len(typed), enough)])
 	distance := func(word string) int {
@@ -117,10 +136,10 @@ func suggest(prefix, typed string, known []string) string {
 		}
 		return levenshtein.ComputeDistance(typed, word)
 	}
-	nearest := slices.MinFunc(known, func(a, b string) int {
+	word = slices.MinFunc(known, func(a, b string) int {
 		return cmp.Or(cmp.Compare(distance(a), distance(b)), cmp.Compare(len(a), len(b)), cmp.Compare(a, b))
 	})
-	return "did you mean " + prefix + nearest + "?"
+	return word, distance(word)
 }
 
 func flagsOf(set *pflag.FlagSet) []*pflag.Flag {
