@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -109,7 +110,11 @@ func (c *Client) lockList(ctx context.Context, key acl.Key) (io.Closer, error) {
 	if _, err := disk.MakeDir(dir); err != nil {
 		return nil, err
 	}
-	return disk.Lock(ctx, filepath.Join(dir, fmt.Sprint(overlay.PartitionOf(string(key))%listLocks)))
+	lock, err := disk.Lock(ctx, filepath.Join(dir, fmt.Sprint(overlay.PartitionOf(string(key))%listLocks)))
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, fault.Unavailable.Errorf("nothing was changed, since other changes of access from this directory came first: %w", ctx.Err())
+	}
+	return lock, err
 }
 
 func (c *Client) changePrefix(ctx context.Context, text string, access Access, change listChange) error {

@@ -1,9 +1,11 @@
 package client_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -96,13 +98,16 @@ func TestGrantsAtOnceAreAllKept(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 4)
 	clients := []*client.Client{net.Client("alice"), net.Client("alice")}
+	// They take turns, so the last one waits for all the others.
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
 	var grants errgroup.Group
 	var want []string
 	for i := range 10 {
 		group := fmt.Sprint("group:g", i)
 		want = append(want, group)
-		grants.Go(func() error { return clients[i%2].Grant(t.Context(), "alice/a", readers(group)) })
-		grants.Go(func() error { return clients[i%2].GrantPrefix(t.Context(), "alice/", readers(group)) })
+		grants.Go(func() error { return clients[i%2].Grant(ctx, "alice/a", readers(group)) })
+		grants.Go(func() error { return clients[i%2].GrantPrefix(ctx, "alice/", readers(group)) })
 	}
 	faulttest.Must(t, grants.Wait())
 	if info := put(t, clients[0], "alice/a", "x", nil); !slices.Equal(info.Readers, want) || !slices.Equal(info.Prefixes[0].Readers, want) {

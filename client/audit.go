@@ -67,18 +67,15 @@ func (c *Client) Audit(ctx context.Context, filter audit.Filter) iter.Seq2[audit
 }
 
 func (c *Client) openLogs(ctx context.Context, filter audit.Filter) ([]*peerLog, error) {
-	answered, err := c.probe(ctx)
+	results, err := c.probe(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var logs []*peerLog
 	var firstPages sync.WaitGroup
 	for _, peer := range c.view.State().Peers() {
-		log := &peerLog{view: c.view, peer: peer, filter: filter}
+		log := &peerLog{view: c.view, peer: peer, filter: filter, err: results.of(peer)}
 		logs = append(logs, log)
-		if !answered[peer] {
-			log.err = fault.Unavailable.Errorf("%s: no answer", peer)
-		}
 		firstPages.Go(func() { log.fill(ctx) })
 	}
 	firstPages.Wait()

@@ -84,7 +84,7 @@ func TestOnlyAuditorsReadTheTrailAndGapsAreNamed(t *testing.T) {
 
 	net.Stop("p2")
 	events, err = query(t, auditor, audit.Filter{Subject: "alice", Outcome: audit.Deny})
-	if faulttest.Want(t, err, fault.Unavailable, "p2: no answer"); len(events) != 1 || events[0].Action != "audit" {
+	if faulttest.Want(t, err, fault.Unavailable, "1 of 2 logs are missing or cut short: p2: "); len(events) != 1 || events[0].Action != "audit" {
 		t.Errorf("got %v, want p1's refusal of alice", events)
 	}
 }

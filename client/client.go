@@ -111,6 +111,9 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		return nil, abandon(config, err)
 	}
 	mirror, err := cluster.OpenMirror(ctx, cluster.DataDir(config.Dir), credential.Trust())
+	if errors.Is(err, fault.Unverified) && credential.Identity().Role != pki.Peer {
+		err = fault.Unverified.Errorf("%w", err).WithHint("delete " + cluster.DataDir(config.Dir) + ", which is only a cache")
+	}
 	if err != nil {
 		return nil, abandon(config, err)
 	}

@@ -4,17 +4,10 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
-	"example.com/orthant/internal/cluster"
-	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/overlay"
-	"example.com/orthant/pki"
 )
-
-// A peer that has not answered by then is shown as failed.
-const probeTimeout = 3 * time.Second
 
 // Status is the cluster as one client finds it.
 type Status struct {
@@ -56,7 +49,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		return Status{}, err
 	}
 	defer end()
-	answered, err := c.probe(ctx)
+	results, err := c.probe(ctx)
 	if err != nil {
 		return Status{}, err
 	}
@@ -82,7 +75,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			Coordinator: slices.Contains(state.Coordinators(), member.Name),
 			Links:       nameStrings(overlay.Links(member.Name, members, state.Dimension())),
 		}
-		if !answered[member.Name] {
+		if results.of(member.Name) != nil {
 			peer.State, status.Healthy = Failed, false
 		} else if !layout.Has(member.Name) {
 			peer.State = Joining
@@ -91,39 +84,4 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	}
 	slices.SortFunc(status.Peers, func(a, b Peer) int { return cmp.Compare(a.Vertex, b.Vertex) })
 	return status, nil
-}
-
-// probe pulls from every member, and again from those that it finds to be new or
-// to have moved.
-func (c *Client) probe(ctx context.Context) (answered map[pki.Name]bool, err error) {
-	answered = map[pki.Name]bool{}
-	triedAt := map[pki.Name]string{}
-	var failure error
-	for range 3 {
-		peers := slices.DeleteFunc(c.view.State().Peers(), func(peer pki.Name) bool {
-			address, tried := triedAt[peer]
-			triedAt[peer] = c.view.Address(peer)
-			return answered[peer] || tried && address == triedAt[peer]
-		})
-		if len(peers) == 0 {
-			break
-		}
-		pull := func(ctx context.Context, peer pki.Name) (struct{}, error) {
-			ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-			defer cancel()
-			return struct{}{}, c.view.Pull(ctx, peer)
-		}
-		for answer := range fanout.Ask(ctx, fanout.All(peers), pull) {
-			if failure = cluster.MoreTelling(failure, answer.Err); answer.Err == nil {
-				answered[answer.Peer] = true
-			}
-		}
-		if len(answered) == 0 {
-			_ = c.view.PullCA(ctx) // the peers' own failure is the one to report
-		}
-	}
-	if len(answered) == 0 {
-		return nil, failure
-	}
-	return answered, nil
 }
