@@ -22,6 +22,12 @@ func TestBadTokens(t *testing.T) {
 	c.refused(4, "cut", `peer enroll --dir new/x --token "$(cut -c-60 good)"`, "new", "ca")
 	c.refused(2, "already holds", "peer enroll --dir alice --token-file good", "alice", "ca")
 	c.refused(2, "token", "peer enroll --dir new/x", "new")
+	for _, misplaced := range []string{"enroll --dir new/x --token-file", "enroll --dir new/x --config", "status --dir", ""} {
+		_, stderr, status := c.try("peer " + misplaced + ` "$(cat good)"`)
+		if status == 0 || strings.Contains(stderr, disktest.Read(t, c.path("good"))[:40]) {
+			t.Errorf("peer %s TOKEN: status %d, %s", misplaced, status, stderr)
+		}
+	}
 	c.run("peer enroll --dir bob --token-file good")
 }
 
@@ -62,7 +68,11 @@ func TestBadKeysAndValues(t *testing.T) {
 	c.refused(4, "not a reader", "peer stat --dir bob alice/missing")
 	c.refused(4, "not a writer", "peer rm --dir bob alice/a")
 	c.refused(4, "not an auditor", "peer audit query --dir alice")
+	c.refused(2, "Bob", "peer audit query --dir alice --subject Bob")
 	c.want("peer get --dir alice alice/a", "kept\n")
+	c.run("printf damage | dd of=bob/data/ledger bs=1 seek=100 conv=notrunc status=none")
+	c.refused(7, "damaged", "peer status --dir bob")
+	c.run("rm -r bob/data; peer status --dir bob")
 
 	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
 	c.refused(5, "no quorum", "peer get --dir alice alice/a --timeout 300ms")
@@ -93,6 +103,26 @@ func TestPeersThatCannotStart(t *testing.T) {
 	}
 	c.startPeer(0, "")
 	c.want("peer get --dir alice alice/a", "kept\n")
+}
+
+func TestAPeerThatWasBootstrappedByMistakeIsToldTheWayBack(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 0)
+	c.enrol("p0", "peer")
+	c.enrol("p1", "peer")
+	c.peers, c.addresses = make([]*server, 2), []string{freeAddress(t), freeAddress(t)}
+	c.startPeer(0, "--bootstrap")
+	c.enrol("alice", "client")
+	c.await("the ca's copy", func() bool { _, _, status := c.try("peer status --dir alice"); return status == 0 })
+	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	c.startPeer(1, "--bootstrap --heartbeat 100ms")
+	c.serve("ca serve --dir ca", "is serving")
+	c.await("the hint", func() bool { return strings.Contains(disktest.Read(t, c.peers[1].log), "delete its data directory") })
+
+	faulttest.Must(t, c.peers[1].signal(syscall.SIGTERM))
+	c.run("rm -r p1/data")
+	c.startPeer(1, "--join "+c.addresses[0])
+	c.awaitHealth()
 }
 
 func TestFilesLoadHoweverTheyWereSaved(t *testing.T) {

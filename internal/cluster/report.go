@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -43,15 +44,19 @@ func (v *View) Report(ctx context.Context) ([]*wire.Introduction, error) {
 func (v *View) KeepReporting(ctx context.Context, period time.Duration, log *slog.Logger) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
-	reachable := true
+	var last error
 	for {
 		state, outdated := v.Watch()
 		if v.config.CA != nil && slices.Contains(state.Coordinators(), v.Name()) {
 			introductions, err := v.Report(ctx)
-			if err != nil && reachable && ctx.Err() == nil {
+			switch {
+			case errors.Is(err, fault.Unverified) && !errors.Is(last, fault.Unverified):
+				log.Error("the ca holds another ledger", "error", err,
+					"hint", "if this peer was bootstrapped by mistake, delete its data directory and start it with --join")
+			case err != nil && last == nil && ctx.Err() == nil:
 				log.Warn("cannot report to the ca", "error", err)
 			}
-			reachable = err == nil
+			last = err
 			if err := v.introduceAll(ctx, introductions); err != nil && ctx.Err() == nil {
 				log.Warn("cannot add enrolled identities to the ledger", "error", err)
 			}

@@ -27,6 +27,7 @@ import (
 	"example.com/orthant/internal/coordinator"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/enroll"
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/ledger"
@@ -183,6 +184,7 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	}
 	n.serving.Store(true)
 	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
+	loops.Go(func() { n.announceExpiry(ctx) })
 	loops.Go(func() { n.view.Follow(ctx) })
 	loops.Go(func() { n.view.Heartbeat(ctx, n.config.Heartbeat, n.config.FailureTimeout, n.log) })
 	loops.Go(func() { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) })
@@ -196,6 +198,13 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	return nil
 }
 
+func (n *Node) announceExpiry(ctx context.Context) {
+	expires := n.config.Credential.Identity().Expires
+	if fanout.Sleep(ctx, time.Until(expires)) {
+		n.log.Error("the certificate has expired, and nobody accepts this peer", "expired", expires)
+	}
+}
+
 func (n *Node) close() error {
 	var err error
 	for _, closer := range slices.Backward(n.closers) {
@@ -206,11 +215,15 @@ func (n *Node) close() error {
 
 // Ready says why the peer does not count in quorums, or is nil if it does.
 func (n *Node) Ready() error {
+	state, expires := n.State(), n.config.Credential.Identity().Expires
 	switch {
+	case time.Now().After(expires):
+		return fault.Denied.Errorf("the certificate expired at %s", expires.UTC().Format(time.RFC3339))
 	case !n.serving.Load():
 		return fault.Unavailable.Errorf("looking for the cluster")
-	case !n.view.State().Layout().Has(n.view.Name()):
-		return fault.Unavailable.Errorf("joining the cluster")
+	case !state.Layout().Has(n.view.Name()):
+		awaited := slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool { return !state.Awaits(peer) })
+		return fault.Unavailable.Errorf("joining the cluster; the next layout waits for %v", awaited)
 	}
 	return n.guard.Audit.Err()
 }

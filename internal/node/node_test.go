@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"context"
+	"crypto/x509"
 	"io"
 	"net"
 	"net/http"
@@ -18,6 +19,7 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/pki"
 )
@@ -168,6 +170,18 @@ func TestPeersThatMustNotRun(t *testing.T) {
 	if members := cluster.State().Peers(); len(members) != 2 {
 		t.Errorf("the members are %v", members)
 	}
+}
+
+func TestAPeerSaysThatItHasExpired(t *testing.T) {
+	t.Parallel()
+	cluster := testnet.Open(t, t.TempDir())
+	cluster.Tolerate("certificate has expired")
+	cluster.Add(func(config *node.Config) {
+		config.Dir = t.TempDir()
+		config.Credential = pkitest.New(t).Issue("p1", pki.Peer, func(leaf *x509.Certificate) { leaf.NotAfter = time.Now().Add(-time.Minute) })
+	})
+	cluster.Await("it is logged", func() bool { return cluster.Logged("certificate has expired") })
+	faulttest.Want(t, cluster.Peer("p1").Ready(), fault.Denied, "expired")
 }
 
 func TestMonitor(t *testing.T) {
