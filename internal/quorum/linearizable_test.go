@@ -79,7 +79,19 @@ func judgeWithLiar(t *testing.T, copies int, lie testnet.Lie) porcupine.CheckRes
 
 func TestJoinsKeepHistoriesLinearizable(t *testing.T) {
 	t.Parallel()
-	net := testnet.Start(t, 2)
+	// With one copy, no other replica makes up for a key that the handoff has lost.
+	for _, copies := range []uint32{1, 4} {
+		t.Run(fmt.Sprint(copies), func(t *testing.T) {
+			t.Parallel()
+			if verdict := judgeWithJoins(t, copies); verdict != porcupine.Ok {
+				t.Errorf("the history is %s", verdict)
+			}
+		})
+	}
+}
+
+func judgeWithJoins(t *testing.T, copies uint32) porcupine.CheckResult {
+	net := testnet.Start(t, 2, testnet.Replicas(copies))
 	net.Credential("alice", pki.Client)
 	h := newHistory(t, net)
 	growing, grown := context.WithCancel(t.Context())
@@ -102,9 +114,7 @@ func TestJoinsKeepHistoriesLinearizable(t *testing.T) {
 	for _, key := range quiet {
 		h.do(0, call{"get", key, ""})
 	}
-	if verdict := h.judge(); verdict != porcupine.Ok {
-		t.Errorf("the history is %s", verdict)
-	}
+	return h.judge()
 }
 
 type call struct{ verb, key, value string }
