@@ -186,8 +186,8 @@ func TestAValueIsNotCopiedUnderAnOlderList(t *testing.T) {
 	net.Add()
 	auditor := net.Auditor()
 	net.Await("p5 has moved on to the values", func() bool {
-		for event := range auditor.Audit(t.Context(), audit.Filter{Subject: "p5", Action: "replicate"}) {
-			if event.Node == "p1" && strings.HasPrefix(event.Version, "1-") {
+		for event, err := range auditor.Audit(t.Context(), audit.Filter{Subject: "p5", Action: "replicate"}) {
+			if err == nil && event.Node == "p1" && strings.HasPrefix(event.Version, "1-") {
 				return true
 			}
 		}
