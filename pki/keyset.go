@@ -56,15 +56,7 @@ func newEncryptionHandle() (*keyset.Handle, error) {
 	if err != nil {
 		return nil, err
 	}
-	manager := keyset.NewManager()
-	id, err := manager.AddNewKeyFromParameters(parameters)
-	if err != nil {
-		return nil, err
-	}
-	if err := manager.SetPrimary(id); err != nil {
-		return nil, err
-	}
-	return manager.Handle()
+	return keyfile.Generate(parameters)
 }
 
 // ReadKeyset loads the file that [Keyset.Create] wrote.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/tink-crypto/tink-go/v2/insecurecleartextkeyset"
+	"github.com/tink-crypto/tink-go/v2/key"
 	"github.com/tink-crypto/tink-go/v2/keyset"
 	"github.com/tink-crypto/tink-go/v2/tink"
 
@@ -20,6 +21,19 @@ const version = 1
 
 // Keysets holds keysets by the name of their use.
 type Keysets map[string]*keyset.Handle
+
+// Generate returns a keyset of one new key, of a kind that Tink has no template for.
+func Generate(parameters key.Parameters) (*keyset.Handle, error) {
+	manager := keyset.NewManager()
+	id, err := manager.AddNewKeyFromParameters(parameters)
+	if err != nil {
+		return nil, err
+	}
+	if err := manager.SetPrimary(id); err != nil {
+		return nil, err
+	}
+	return manager.Handle()
+}
 
 type document struct {
 	Version  int               `json:"version"`

@@ -32,15 +32,7 @@ func newSigningKey() (*signingKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	manager := keyset.NewManager()
-	id, err := manager.AddNewKeyFromParameters(parameters)
-	if err != nil {
-		return nil, err
-	}
-	if err := manager.SetPrimary(id); err != nil {
-		return nil, err
-	}
-	handle, err := manager.Handle()
+	handle, err := keyfile.Generate(parameters)
 	if err != nil {
 		return nil, err
 	}
