@@ -80,6 +80,10 @@ func (n *Net) Credential(name pki.Name, role pki.Role, groups ...pki.Name) *pki.
 	n.t.Helper()
 	credential, err := n.Enroll(n.t.Context(), authority.Invitation{Name: name, Role: role, Groups: groups})
 	faulttest.Must(n.t, err)
+	// An enrolment waits only briefly for this. Peers see to it themselves.
+	if role != pki.Peer && n.State().Founded() {
+		n.Await("the ledger has "+string(name), func() bool { return n.State().Knows(name) })
+	}
 	return credential
 }
 
