@@ -9,7 +9,7 @@ CONCURRENT = ./audit ./client ./reputation ./transport \
 # The race detector would spend most of its time on pure arithmetic, and on long
 # tests that take the same paths as others.
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
-REPETITIVE = TestOneLiarChangesNoAnswer|TestThreeCopiesAreNot|TestJoinersTakeOverEveryKey|TestJoinsKeepHistoriesLinearizable/1
+REPETITIVE = TestOneLiar|TestThreeCopies|TestFourCopies/(replays|denies)|TestJoinsKeep/1|TestJoinersTakeOver|TestALongTrail
 
 .PHONY: build demo test race lint fuzz generate
 
@@ -23,7 +23,7 @@ test:
 	go test ./...
 
 race:
-	CGO_ENABLED=1 go test -race $(UNWATCHED) -skip '$(REPETITIVE)' $(CONCURRENT)
+	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -skip '$(REPETITIVE)' $(CONCURRENT)
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi

@@ -110,7 +110,7 @@ func (n *Net) Config(name pki.Name, options ...Option) node.Config {
 	n.t.Helper()
 	config := node.Defaults()
 	config.Dir, config.Credential, config.Log = n.Dir(name), n.Credential(name, pki.Peer), n.logger(name)
-	config.Heartbeat, config.Reserve = 250*time.Millisecond, 1<<20
+	config.Heartbeat, config.Reserve = time.Second, 1<<20
 	for _, option := range slices.Concat(n.options, options) {
 		option(&config)
 	}
