@@ -26,13 +26,21 @@ type arrivalKey struct{}
 
 // arrive is called for a connection's first packet.
 func (e *Endpoint) arrive(ctx context.Context, info *quic.ClientInfo) (context.Context, error) {
-	a := &arrival{endpoint: e, remote: addrPort(info.RemoteAddr)}
-	if !e.lobby.enter(a.remote.Addr()) {
-		return nil, fault.Unavailable.Errorf("too many handshakes are under way")
+	a, err := e.enterLobby(addrPort(info.RemoteAddr))
+	if err != nil {
+		return nil, err
 	}
-	e.running.Add(1)
 	context.AfterFunc(ctx, func() { a.settle(e.explain(context.Cause(ctx))) })
 	return context.WithValue(ctx, arrivalKey{}, a), nil
+}
+
+// enterLobby returns a place that the caller must settle.
+func (e *Endpoint) enterLobby(remote netip.AddrPort) (*arrival, error) {
+	if !e.lobby.enter(remote.Addr()) {
+		return nil, fault.Unavailable.Errorf("too many handshakes are under way").WithRetryAfter(busyRetryAfter)
+	}
+	e.running.Add(1)
+	return &arrival{endpoint: e, remote: remote}, nil
 }
 
 // settle records how the handshake went. Only the first verdict counts.
@@ -82,6 +90,7 @@ func (e *Endpoint) accept(conn *quic.Conn) {
 		s.fail(err)
 	}
 	s.workers.Go(s.serveStreams)
+	s.workers.Go(s.serveCircuits)
 	s.live()
 }
 
@@ -102,6 +111,9 @@ func (e *Endpoint) authenticate(conn *quic.Conn) (pki.Identity, *quic.Stream, er
 	cancel()
 	if _, err := conn.AcceptStream(ctx); err == nil {
 		return pki.Identity{}, nil, fault.Denied.Errorf("%s made a call before its handshake was over", peer.Name)
+	}
+	if _, err := conn.AcceptUniStream(ctx); err == nil {
+		return pki.Identity{}, nil, fault.Denied.Errorf("%s began a circuit before its handshake was over", peer.Name)
 	}
 	if err := readEnd(stream); err != nil {
 		return pki.Identity{}, nil, e.explain(err)

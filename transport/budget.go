@@ -44,11 +44,11 @@ func (b budget) give(size int64) {
 // memory is all that an endpoint's sessions may hold between them.
 type memory struct {
 	requests, replies [laneCount]*semaphore.Weighted
-	windows           *semaphore.Weighted
+	windows, backlogs *semaphore.Weighted
 }
 
 func newMemory() *memory {
-	m := &memory{windows: semaphore.NewWeighted(windowQuota().total)}
+	m := &memory{windows: semaphore.NewWeighted(windowQuota().total), backlogs: semaphore.NewWeighted(backlogQuota().total)}
 	for lane := range Lane(laneCount) {
 		m.requests[lane] = semaphore.NewWeighted(requestQuota(lane).total)
 		m.replies[lane] = semaphore.NewWeighted(replyQuota(lane).total)
@@ -59,14 +59,14 @@ func newMemory() *memory {
 // account is one identity's share of memory, for all its sessions together.
 type account struct {
 	requests, replies [laneCount]budget
-	windows           budget
+	windows, backlogs budget
 }
 
 func (m *memory) newAccount() *account {
 	share := func(q quota, shared *semaphore.Weighted) budget {
 		return budget{own: semaphore.NewWeighted(q.perIdentity), shared: shared}
 	}
-	a := &account{windows: share(windowQuota(), m.windows)}
+	a := &account{windows: share(windowQuota(), m.windows), backlogs: share(backlogQuota(), m.backlogs)}
 	for lane := range Lane(laneCount) {
 		a.requests[lane] = share(requestQuota(lane), m.requests[lane])
 		a.replies[lane] = share(replyQuota(lane), m.replies[lane])

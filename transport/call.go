@@ -3,7 +3,8 @@
 // Start at [New], which turns a UDP socket into an [Endpoint]. It serves calls
 // with a [Handler], and [Endpoint.Session] dials others to make them. No call is
 // read before package auth has proved who sent it. Calls go one way, from the
-// side that dialled.
+// side that dialled. [Session.Circuit] opens a session by way of other peers,
+// which can drop it but neither read nor alter it.
 //
 // Every queue and buffer is bounded, and an identity gets only a share of each.
 // Errors keep their fault kind across the network. After one of kind Unavailable,
@@ -39,7 +40,8 @@ const (
 // Request is a call, as its handler sees it.
 type Request struct {
 	From   pki.Identity
-	Remote netip.AddrPort
+	Remote netip.AddrPort // zero through a circuit, so that a relay cannot lend its address
+	Via    pki.Name       // the last relay of a circuit, or empty
 	Lane   Lane
 	Method Method
 	Body   []byte

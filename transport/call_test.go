@@ -194,21 +194,22 @@ func TestCancellationReachesTheHandler(t *testing.T) {
 
 func BenchmarkPipelined(b *testing.B) {
 	for _, size := range []int{16, 1024} {
-		b.Run(fmt.Sprintf("64x%dB", size), func(b *testing.B) { benchmarkCalls(b, Data, 64, size) })
+		b.Run(fmt.Sprintf("64x%dB", size), func(b *testing.B) { benchmarkCalls(b, Data, 64, size, newScene(b).session("alice")) })
 	}
-	b.Run("1x16B", func(b *testing.B) { benchmarkCalls(b, Data, 1, 16) })
+	b.Run("1x16B", func(b *testing.B) { benchmarkCalls(b, Data, 1, 16, newScene(b).session("alice")) })
 }
 
-func BenchmarkBulk(b *testing.B) { benchmarkCalls(b, Bulk, 4, 4<<20) }
+func BenchmarkBulk(b *testing.B) { benchmarkCalls(b, Bulk, 4, 4<<20, newScene(b).session("alice")) }
 
-func benchmarkCalls(b *testing.B, lane Lane, callers, size int) {
-	session, body := newScene(b).session("alice"), make([]byte, size)
+func benchmarkCalls(b *testing.B, lane Lane, callers, size int, sessions ...*Session) {
+	body := make([]byte, size)
 	var started atomic.Int64
 	var running sync.WaitGroup
 	b.SetBytes(int64(2 * size))
 	b.ReportAllocs()
 	b.ResetTimer()
-	for range callers {
+	for i := range callers {
+		session := sessions[i%len(sessions)]
 		running.Go(func() {
 			for started.Add(1) <= int64(b.N) {
 				if _, err := session.Call(b.Context(), lane, echo, body); err != nil {

@@ -79,5 +79,6 @@ func (e *Endpoint) introduce(ctx context.Context, conn *quic.Conn, want pki.Name
 			return s, e.explain(err)
 		}
 	}
+	s.workers.Go(func() { s.fail(s.joinLegs()) })
 	return s, nil
 }

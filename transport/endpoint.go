@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -35,8 +36,15 @@ type Config struct {
 	// once that side is authenticated. Its error travels as a handler's does.
 	Admit func(pki.Identity) error
 
+	// Relay, if set, returns the session over which a circuit that from asks for goes
+	// on to next. Without it the endpoint relays nothing, but can still be a circuit's
+	// end. Its context ends when the circuit's caller gives up, and its error travels
+	// as a handler's does.
+	Relay func(ctx context.Context, from pki.Identity, next pki.Name) (*Session, error)
+
 	// Refused, if set, hears of each inbound handshake that failed, unless its dialler
-	// just hung up. The address of one that timed out may be forged.
+	// just hung up. The address of one that timed out may be forged. For a circuit,
+	// the address is that of the last relay.
 	Refused func(remote netip.AddrPort, cause error)
 
 	// Malformed, if set, hears of each session that was ended because the other
@@ -50,6 +58,10 @@ type Config struct {
 	// IdleTimeout is how long a session may be silent, or a transfer stalled. Zero
 	// means 15 seconds. Keep-alives hold a healthy session open.
 	IdleTimeout time.Duration
+
+	// Linger is how long a dialled session, direct or circuit, stays open while it
+	// has no call and carries no circuit. Zero means for ever.
+	Linger time.Duration
 }
 
 // Endpoint is one identity's end of all its sessions, on one socket.
@@ -59,9 +71,10 @@ type Endpoint struct {
 	transport *quic.Transport
 	listener  *quic.Listener // nil without a handler
 
-	lobby  lobby
-	roster *roster
-	pool   pool
+	lobby   lobby
+	roster  *roster
+	pool    pool
+	relayed atomic.Int64 // circuits that pass through
 
 	ctx     context.Context // ends when Close begins
 	cancel  context.CancelCauseFunc
@@ -74,9 +87,9 @@ func New(config Config) (*Endpoint, error) {
 	if config.Conn == nil {
 		return nil, fault.Invalid.Errorf("an endpoint needs a socket")
 	}
-	if config.Credential == nil || config.IdleTimeout < 0 {
+	if config.Credential == nil || config.IdleTimeout < 0 || config.Linger < 0 {
 		_ = config.Conn.Close()
-		return nil, fault.Invalid.Errorf("an endpoint needs a credential, and an idle timeout that is not negative")
+		return nil, fault.Invalid.Errorf("an endpoint needs a credential, and an idle timeout and a linger that are not negative")
 	}
 	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
 	e := &Endpoint{config: config, tls: auth.TLSConfig(config.Credential), roster: newRoster()}
@@ -94,13 +107,8 @@ func New(config Config) (*Endpoint, error) {
 	if config.Handler == nil {
 		return e, nil
 	}
-	settings := e.quicConfig()
-	// The handshake, Control, Data and the bulk calls. A stream counts until its
-	// handler has returned, however early the caller resets it.
-	settings.MaxIncomingStreams = 3 + maxBulkStreams
-	settings.RequireStreamCreditRelease = true
 	var err error
-	if e.listener, err = e.transport.Listen(e.tls, settings); err != nil {
+	if e.listener, err = e.transport.Listen(e.tls, e.listenerConfig()); err != nil {
 		_ = e.Close()
 		return nil, fault.Unavailable.Errorf("cannot listen on %s: %w", e.Addr(), err)
 	}
@@ -108,7 +116,8 @@ func New(config Config) (*Endpoint, error) {
 	return e, nil
 }
 
-// quicConfig returns a dialler's settings, under which it accepts no streams.
+// quicConfig returns a dialler's settings, under which it accepts only the
+// streams that come back for its circuits.
 func (e *Endpoint) quicConfig() *quic.Config {
 	return &quic.Config{
 		HandshakeIdleTimeout:           handshakeSilence,
@@ -121,12 +130,36 @@ func (e *Endpoint) quicConfig() *quic.Config {
 		MaxConnectionReceiveWindow:     maxSessionWindow,
 		AllowConnectionWindowIncrease:  e.roster.growWindow,
 		MaxIncomingStreams:             -1,
-		MaxIncomingUniStreams:          -1,
+		MaxIncomingUniStreams:          maxCircuitsPerPeer,
 	}
+}
+
+func (e *Endpoint) listenerConfig() *quic.Config {
+	settings := e.quicConfig()
+	// The handshake, Control, Data and the bulk calls. A stream counts until its
+	// handler has returned, however early the caller resets it.
+	settings.MaxIncomingStreams = 3 + maxBulkStreams
+	settings.RequireStreamCreditRelease = true
+	return settings
 }
 
 // Addr returns the socket's address.
 func (e *Endpoint) Addr() net.Addr { return e.config.Conn.LocalAddr() }
+
+// Sessions counts the sessions that are open now, whichever side dialled, and the
+// circuits that pass through.
+func (e *Endpoint) Sessions() (direct, circuits, relayed int) {
+	for _, s := range e.roster.sessions() {
+		switch {
+		case s.Ended():
+		case s.via == "":
+			direct++
+		default:
+			circuits++
+		}
+	}
+	return direct, circuits, int(e.relayed.Load())
+}
 
 // Disconnect ends every session with name, whichever side dialled. If Admit
 // already refuses name, no session with it is open afterwards.

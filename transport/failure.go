@@ -76,13 +76,17 @@ func hangUp(conn *quic.Conn, cause error) {
 	_ = conn.CloseWithError(codeFailure, string(reason))             // never fails
 }
 
-// farewell is the reason that the other side gave for hanging up.
+// farewell is the reason that the other side gave for hanging up, or the news that
+// its circuit has gone, which is how it hangs up during TLS.
 type farewell struct{ error }
 
 func (f farewell) Unwrap() error { return f.error }
 
 // explain turns an error of QUIC's into a fault.
 func (e *Endpoint) explain(err error) error {
+	if broken, ok := errors.AsType[farewell](err); ok {
+		return broken
+	}
 	if local, ok := errors.AsType[*fault.Error](err); ok {
 		return local
 	}

@@ -95,10 +95,10 @@ func start(t testing.TB, config Config, edits ...func(*Config)) *Endpoint {
 	must(t, err)
 	t.Cleanup(func() {
 		must(t, e.Close())
-		if left := len(e.roster.members) + len(e.roster.byConn) + e.roster.accepted + len(e.pool.dials) + len(e.lobby.bySource); left > 0 {
+		if left := len(e.roster.members) + len(e.roster.byConn) + e.roster.accepted + e.roster.circuits + len(e.pool.dials) + len(e.lobby.bySource); left > 0 {
 			t.Errorf("%s still lists %d things", e.name(), left)
 		}
-		if !memoryIsFree(e) || !e.roster.memory.windows.TryAcquire(windowQuota().total) {
+		if !memoryIsFree(e) || !e.roster.memory.windows.TryAcquire(windowQuota().total) || !isFree(e.roster.memory.backlogs, backlogQuota().total) {
 			t.Errorf("%s did not get all its memory back", e.name())
 		}
 	})

@@ -87,7 +87,7 @@ func (l *laneCaller) call(ctx context.Context, method Method, body []byte) outco
 
 func (l *laneCaller) awaitRoom(ctx context.Context, weight int64) error {
 	s := l.session
-	if s.ended() {
+	if s.Ended() {
 		return s.whyEnded()
 	}
 	if l.window.TryAcquire(weight) {
@@ -97,7 +97,7 @@ func (l *laneCaller) awaitRoom(ctx context.Context, weight int64) error {
 	defer cancel()
 	defer context.AfterFunc(s.conn.Context(), cancel)()
 	err := l.window.Acquire(ctx, weight)
-	if err != nil && s.ended() {
+	if err != nil && s.Ended() {
 		return s.whyEnded()
 	}
 	return err

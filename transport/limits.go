@@ -78,6 +78,34 @@ const (
 	busyRetryAfter = 100 * time.Millisecond
 )
 
+// Limits on circuits.
+const (
+	// Far more hops than an overlay needs. The longest route fits in a header.
+	maxRoute = 32
+	// The largest packet that quic-go sends or reads.
+	maxPacketSize = 1452
+
+	// Circuits that come in, to be relayed or to end here. A client opens one to each
+	// of up to 256 peers, and may run a few commands at once. A peer brings those of
+	// all who are behind it, and only peers may have the last circuitsForPeers.
+	maxCircuitsPerClient = 1024
+	maxCircuitsPerPeer   = 4096
+	maxCircuits          = 16384
+	circuitsForPeers     = 8192
+
+	// What a leg reads at once: a few packets, since most legs are idle.
+	legBufferSize = 4 << 10
+	// A leg's backlog. A chunk holds any frame or several packets. The free ones are
+	// one to write and one to fill, and the most is 40 ms at 100 Mbit/s.
+	chunkSize     = 8 << 10
+	freeLegChunks = 2
+	maxLegChunks  = 64
+
+	// How long QUIC gets to read the last packets of a circuit that was closed in
+	// good order. It is spent only if the farewell is not among them.
+	farewellGrace = time.Second
+)
+
 // quota bounds one use of an endpoint's memory, in bytes.
 type quota struct{ perIdentity, total int64 }
 
@@ -102,3 +130,6 @@ func replyQuota(lane Lane) quota {
 
 // windowQuota is for the growth of QUIC's windows beyond their initial size.
 func windowQuota() quota { return quota{4 * maxSessionWindow, 16 * maxSessionWindow} }
+
+// backlogQuota is for what circuits have yet to write, beyond their free chunks.
+func backlogQuota() quota { return quota{32 << 20, 256 << 20} }

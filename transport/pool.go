@@ -59,8 +59,11 @@ func (d *dial) finished() bool {
 }
 
 func (d *dial) usable() bool {
-	return d != nil && (!d.finished() || d.err == nil && !d.session.ended())
+	return d != nil && (!d.finished() || d.err == nil && !d.session.Ended())
 }
+
+// renew is for a dial that has finished.
+func (d *dial) renew() bool { return d.err == nil && d.session.usage.renew() }
 
 func (e *Endpoint) findOrDial(to target) (*dial, error) {
 	p := &e.pool
@@ -69,7 +72,8 @@ func (e *Endpoint) findOrDial(to target) (*dial, error) {
 	if p.closed {
 		return nil, context.Cause(e.ctx)
 	}
-	if d := p.dials[to]; d.usable() {
+	// Renewed, so that it does not linger out before the caller's first call.
+	if d := p.dials[to]; d.usable() && (!d.finished() || d.renew()) {
 		return d, nil
 	}
 	if len(p.dials) >= maxDialled {
@@ -103,6 +107,16 @@ func (e *Endpoint) runDial(to target, d *dial) {
 	d.session = s
 	close(d.done)
 	s.live()
+}
+
+// spawn runs work in a goroutine that Close waits for, unless Close has begun.
+func (e *Endpoint) spawn(work func()) bool {
+	e.pool.mu.Lock()
+	defer e.pool.mu.Unlock()
+	if !e.pool.closed {
+		e.running.Go(work)
+	}
+	return !e.pool.closed
 }
 
 // offer files d under another target, unless that has a dial of its own.

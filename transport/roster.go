@@ -20,6 +20,7 @@ type roster struct {
 	members  map[pki.Name]*member
 	byConn   map[*quic.Conn]*Session
 	accepted int
+	circuits int // that came in
 }
 
 // member is an identity that has sessions.
@@ -27,6 +28,7 @@ type member struct {
 	account  *account
 	sessions map[*Session]int64 // how far the window of each has grown
 	accepted int
+	circuits int
 }
 
 func newRoster() *roster {
@@ -76,6 +78,36 @@ func (r *roster) remove(s *Session) {
 	if len(m.sessions) == 0 {
 		delete(r.members, s.peer.Name)
 	}
+}
+
+// addCircuit counts a circuit that comes in over s, if there is room.
+func (r *roster) addCircuit(s *Session) bool {
+	own, all := maxCircuitsPerPeer, maxCircuits
+	if s.peer.Role != pki.Peer {
+		own, all = maxCircuitsPerClient, maxCircuits-circuitsForPeers
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	m := r.members[s.peer.Name]
+	if m.circuits >= own || r.circuits >= all {
+		return false
+	}
+	m.circuits++
+	r.circuits++
+	return true
+}
+
+func (r *roster) removeCircuit(s *Session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.members[s.peer.Name].circuits--
+	r.circuits--
+}
+
+func (r *roster) sessions() []*Session {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.byConn))
 }
 
 func (r *roster) sessionsOf(name pki.Name) []*Session {

@@ -52,7 +52,10 @@ func (s *Session) handle(ctx context.Context, lane Lane, method Method, body []b
 	if ctx.Err() != nil || replies.take(ctx, reserved) != nil {
 		return outcome{err: s.busy()}
 	}
-	request := Request{From: s.peer, Remote: addrPort(s.conn.RemoteAddr()), Lane: lane, Method: method, Body: body}
+	request := Request{From: s.peer, Via: s.via, Lane: lane, Method: method, Body: body}
+	if s.via == "" {
+		request.Remote = addrPort(s.conn.RemoteAddr())
+	}
 	reply, err := s.endpoint.config.Handler(ctx, request)
 	if err == nil {
 		err = lane.checkSize("reply", reply)

@@ -16,17 +16,20 @@ import (
 	"example.com/orthant/pki"
 )
 
-// Session is an authenticated connection. Once it has ended every call on it
-// fails, and [Endpoint.Session] dials a new one.
+// Session is an authenticated connection, direct or through a circuit. Once it has
+// ended every call on it fails, and [Endpoint.Session] dials a new one.
 type Session struct {
 	endpoint *Endpoint
 	conn     *quic.Conn
 	peer     pki.Identity
+	via      pki.Name // the nearest relay, if this is a circuit
 	accepted bool
 	account  *account
+	usage    *usage
 
-	callers [Bulk]*laneCaller // of a dialled session
-	served  [Bulk]atomic.Bool // of an accepted one: the lanes whose stream has come
+	callers  [Bulk]*laneCaller // of a dialled session
+	unjoined unjoined          // likewise
+	served   [Bulk]atomic.Bool // of an accepted one: the lanes whose stream has come
 
 	workers sync.WaitGroup
 	blamed  atomic.Bool
@@ -34,6 +37,12 @@ type Session struct {
 
 // Peer returns the identity at the other end.
 func (s *Session) Peer() pki.Identity { return s.peer }
+
+// Close hangs up. Calls under way fail, and circuits that s carries end.
+func (s *Session) Close() { hangUp(s.conn, fault.Unavailable.Errorf("%s hung up", s.endpoint.name())) }
+
+// Ended reports whether the session is over, for whatever reason.
+func (s *Session) Ended() bool { return s.conn.Context().Err() != nil }
 
 // Call sends body to the other side's handler and returns its reply. It waits
 // while the lane is full, and never beyond ctx, whose deadline and cancellation
@@ -45,6 +54,8 @@ func (s *Session) Call(ctx context.Context, lane Lane, method Method, body []byt
 	if err := lane.checkSize("call", body); err != nil {
 		return nil, err
 	}
+	s.usage.begin()
+	defer s.usage.end()
 	var result outcome
 	switch {
 	case expired(ctx) != nil:
@@ -69,6 +80,12 @@ func (s *Session) Call(ctx context.Context, lane Lane, method Method, body []byt
 // must call live.
 func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Session, error) {
 	s := &Session{endpoint: e, conn: conn, peer: peer, accepted: accepted}
+	if relay, ok := conn.RemoteAddr().(relayAddr); ok {
+		s.via = relay.name
+	}
+	if !accepted && e.config.Linger > 0 {
+		s.usage = new(usage)
+	}
 	// Listed first and asked second, so that no session slips in between a change
 	// of Admit's mind and the Disconnect that follows it.
 	if err := e.roster.add(s); err != nil {
@@ -87,10 +104,23 @@ func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Se
 func (s *Session) live() {
 	expiry := time.NewTimer(time.Until(s.peer.Expires))
 	defer expiry.Stop()
-	select {
-	case <-s.conn.Context().Done():
-	case <-expiry.C:
-		hangUp(s.conn, fault.Denied.Errorf("certificate of %s expired at %s", s.peer.Name, s.peer.Expires.UTC().Format(time.RFC3339)))
+	var unused <-chan time.Time
+	linger := s.endpoint.config.Linger
+	if s.usage != nil {
+		unused = time.After(linger)
+	}
+	for !s.Ended() {
+		select {
+		case <-s.conn.Context().Done():
+		case <-unused:
+			if wait, retired := s.usage.retire(time.Now(), linger); retired {
+				s.Close()
+			} else {
+				unused = time.After(wait)
+			}
+		case <-expiry.C:
+			hangUp(s.conn, fault.Denied.Errorf("certificate of %s expired at %s", s.peer.Name, s.peer.Expires.UTC().Format(time.RFC3339)))
+		}
 	}
 	s.workers.Wait()
 	s.endpoint.roster.remove(s)
@@ -110,8 +140,6 @@ func (s *Session) fail(err error) {
 		hangUp(s.conn, fault.Unavailable.Errorf("%s cut off a stream", s.peer.Name))
 	}
 }
-
-func (s *Session) ended() bool { return s.conn.Context().Err() != nil }
 
 // whyEnded is for a session that has ended.
 func (s *Session) whyEnded() error {

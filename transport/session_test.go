@@ -322,7 +322,7 @@ func TestOnlySilenceEndsAnIdleSession(t *testing.T) {
 		s := newScene(t, idleAfter(idle), func(c *Config) { c.Conn = wire })
 		session, err := s.client("alice", idleAfter(idle)).Session(t.Context(), s.addr(), "p1")
 		time.Sleep(2 * idle)
-		if err != nil || session.ended() {
+		if err != nil || session.Ended() {
 			continue
 		}
 		wire.cut.Store(true)

@@ -15,8 +15,9 @@ import (
 
 // The QUIC error codes of a stream.
 const (
-	codeAbandoned     quic.StreamErrorCode = 0
-	codeUnknownStream quic.StreamErrorCode = 1
+	codeAbandoned       quic.StreamErrorCode = 0
+	codeUnknownStream   quic.StreamErrorCode = 1
+	codeTooManyCircuits quic.StreamErrorCode = 2
 )
 
 // abort finishes both directions of stream at once.

@@ -411,6 +411,97 @@ func (x *Failure) GetRetryAfterMicros() uint64 {
 	return 0
 }
 
+// Extend starts the outward stream of a circuit. Packets follow it.
+type Extend struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Route         []string               `protobuf:"bytes,1,rep,name=route,proto3" json:"route,omitempty"` // the hops after the receiver; none at the far end
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Extend) Reset() {
+	*x = Extend{}
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Extend) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Extend) ProtoMessage() {}
+
+func (x *Extend) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Extend.ProtoReflect.Descriptor instead.
+func (*Extend) Descriptor() ([]byte, []int) {
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Extend) GetRoute() []string {
+	if x != nil {
+		return x.Route
+	}
+	return nil
+}
+
+// Progress comes back once from each hop that a circuit reaches, the nearest
+// first. Packets follow that of the far end.
+type Progress struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Failure       *Failure               `protobuf:"bytes,1,opt,name=failure,proto3" json:"failure,omitempty"` // in place of the next hop's Progress: the circuit goes no further
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Progress) Reset() {
+	*x = Progress{}
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Progress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Progress) ProtoMessage() {}
+
+func (x *Progress) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Progress.ProtoReflect.Descriptor instead.
+func (*Progress) Descriptor() ([]byte, []int) {
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Progress) GetFailure() *Failure {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
 var File_internal_wire_sessionpb_session_proto protoreflect.FileDescriptor
 
 const file_internal_wire_sessionpb_session_proto_rawDesc = "" +
@@ -442,7 +533,11 @@ const file_internal_wire_sessionpb_session_proto_rawDesc = "" +
 	"\x04kind\x18\x01 \x01(\rR\x04kind\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\fR\x04text\x12\x12\n" +
 	"\x04hint\x18\x03 \x01(\fR\x04hint\x12,\n" +
-	"\x12retry_after_micros\x18\x04 \x01(\x04R\x10retryAfterMicrosB-Z+example.com/orthant/internal/wire/sessionpbb\x06proto3"
+	"\x12retry_after_micros\x18\x04 \x01(\x04R\x10retryAfterMicros\"\x1e\n" +
+	"\x06Extend\x12\x14\n" +
+	"\x05route\x18\x01 \x03(\tR\x05route\">\n" +
+	"\bProgress\x122\n" +
+	"\afailure\x18\x01 \x01(\v2\x18.orthant.session.FailureR\afailureB-Z+example.com/orthant/internal/wire/sessionpbb\x06proto3"
 
 var (
 	file_internal_wire_sessionpb_session_proto_rawDescOnce sync.Once
@@ -456,7 +551,7 @@ func file_internal_wire_sessionpb_session_proto_rawDescGZIP() []byte {
 	return file_internal_wire_sessionpb_session_proto_rawDescData
 }
 
-var file_internal_wire_sessionpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_internal_wire_sessionpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_internal_wire_sessionpb_session_proto_goTypes = []any{
 	(*Hello)(nil),     // 0: orthant.session.Hello
 	(*Challenge)(nil), // 1: orthant.session.Challenge
@@ -464,14 +559,17 @@ var file_internal_wire_sessionpb_session_proto_goTypes = []any{
 	(*Call)(nil),      // 3: orthant.session.Call
 	(*Reply)(nil),     // 4: orthant.session.Reply
 	(*Failure)(nil),   // 5: orthant.session.Failure
+	(*Extend)(nil),    // 6: orthant.session.Extend
+	(*Progress)(nil),  // 7: orthant.session.Progress
 }
 var file_internal_wire_sessionpb_session_proto_depIdxs = []int32{
 	5, // 0: orthant.session.Reply.failure:type_name -> orthant.session.Failure
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	5, // 1: orthant.session.Progress.failure:type_name -> orthant.session.Failure
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_sessionpb_session_proto_init() }
@@ -485,7 +583,7 @@ func file_internal_wire_sessionpb_session_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_sessionpb_session_proto_rawDesc), len(file_internal_wire_sessionpb_session_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
