@@ -3,7 +3,7 @@ package overlay
 import "math"
 
 // zoneCost is what each copy already in a zone adds to the cost of a claim. It
-// is above any distance, so zones count first.
+// is above any band of distance, so zones count first.
 const zoneCost = MaxDimension + 1
 
 // claim is a partition's bid for a candidate. The zero claim is on nobody.
@@ -19,7 +19,7 @@ type claim struct {
 // new dimension would push half of the aims one step from everybody, reorder the
 // claims, and move data among members that the join has nothing to do with.
 func (pl *placer) best(p Partition, rank int, among []*candidate) claim {
-	aim := (Vertex(p) ^ offsets[rank]) & pl.cubeMask
+	aim := pl.rules.aim(p, rank)
 	seats := pl.seatsOf(p)
 	for other, c := range seats {
 		if c != nil && other != rank {
@@ -27,14 +27,19 @@ func (pl *placer) best(p Partition, rank int, among []*candidate) claim {
 			pl.inZone[c.zone]++
 		}
 	}
-	best := claim{cost: math.MaxInt}
+	var best *candidate
+	fewest, nearest := math.MaxInt, 0
 	for _, c := range among {
-		cost := pl.inZone[c.zone]*zoneCost + distance(c.vertex, aim)
-		if cost > best.cost || c.seated {
+		copies := pl.inZone[c.zone]
+		if copies > fewest || c.seated {
 			continue
 		}
-		if cost < best.cost || lot(p, c.vertex) < lot(p, best.on.vertex) {
-			best = claim{on: c, cost: cost}
+		distance := pl.rules.distance(aim, c.vertex)
+		if copies < fewest || distance < nearest || distance == nearest && lot(p, c.vertex) < lot(p, best.vertex) {
+			best, fewest, nearest = c, copies, distance
+		}
+		if fewest == 0 && nearest == 0 {
+			break // nothing can match it
 		}
 	}
 	for _, c := range seats {
@@ -43,11 +48,10 @@ func (pl *placer) best(p Partition, rank int, among []*candidate) claim {
 			pl.inZone[c.zone] = 0
 		}
 	}
-	if best.on == nil {
+	if best == nil {
 		return claim{}
 	}
-	best.cost -= pl.gaps[aim]
-	return best
+	return claim{on: best, cost: fewest*zoneCost + pl.rules.band(nearest-pl.gaps[aim])}
 }
 
 // lot breaks ties, evenly and without regard to who else is a member. It is the

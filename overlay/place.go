@@ -6,29 +6,21 @@ import (
 	"example.com/orthant/pki"
 )
 
-// offsets[r], XORed with a partition's number, is the vertex that its replica r
-// aims at. They form a linear code whose first 4, 8 and 16 words stay far apart
-// when cut to fewer bits, so a new dimension leaves the old bits of every aim
-// as they were.
-var offsets = [MaxReplicas]Vertex{
-	0x000, 0xb6d, 0xdb6, 0x6db, 0x1c7, 0xaaa, 0xc71, 0x71c,
-	0x03f, 0xb52, 0xd89, 0x6e4, 0x1f8, 0xa95, 0xc4e, 0x723,
-}
-
 // Place gives each partition min(replicas, len(members)) distinct replicas. The
-// first is the member nearest to the partition's number mod 2^dimension; the
-// others are nearest to vertices far from that one, in the zones that hold the
-// fewest copies. No member gets more than 1.25 times the mean load (or the mean
+// first is the member nearest to the partition's number mod 2^dimension. On a
+// hypercube the others are nearest to vertices far from that one; otherwise they
+// are the next nearest. They are taken from the zones that hold the fewest
+// copies. No member gets more than 1.25 times the mean load (or the mean
 // rounded up, if that is more), even where that puts copies in one zone.
 //
 // The dimension is 1 to [MaxDimension] and replicas is 1 to [MaxReplicas].
 // Names are distinct, and vertices are distinct and below 2^dimension.
-func Place(members []Member, dimension, replicas int) *Layout {
+func (g Geometry) Place(members []Member, dimension, replicas int) *Layout {
 	layout := &Layout{copies: min(replicas, len(members))}
 	if layout.copies == 0 {
 		return layout
 	}
-	pl := newPlacer(members, dimension, layout.copies)
+	pl := newPlacer(g.rules(dimension), members, dimension, layout.copies)
 	for rank := range layout.copies {
 		pl.fill(rank)
 	}
@@ -52,9 +44,9 @@ type candidate struct {
 
 // placer is the state of one run of Place.
 type placer struct {
+	rules    rules
 	copies   int
-	limit    int // the load at which a candidate is full
-	cubeMask Vertex
+	limit    int          // the load at which a candidate is full
 	gaps     []int        // for each vertex, the distance to its nearest member
 	everyone []*candidate // in vertex order
 	open     []*candidate // those that are not full
@@ -62,14 +54,14 @@ type placer struct {
 	inZone   []int        // for each zone, its copies of the partition being weighed
 }
 
-func newPlacer(members []Member, dimension, copies int) *placer {
+func newPlacer(r rules, members []Member, dimension, copies int) *placer {
 	total, n := Partitions*copies, len(members)
 	pl := &placer{
-		copies:   copies,
-		limit:    max(5*total/(4*n), (total+n-1)/n),
-		cubeMask: 1<<dimension - 1,
-		gaps:     gapsAround(members, dimension),
-		seats:    make([]*candidate, total),
+		rules:  r,
+		copies: copies,
+		limit:  max(5*total/(4*n), (total+n-1)/n),
+		gaps:   gapsAround(r, occupancyOf(members, dimension)),
+		seats:  make([]*candidate, total),
 	}
 	zones := make(map[pki.Name]int)
 	for _, m := range byVertex(members) {
@@ -83,15 +75,16 @@ func newPlacer(members []Member, dimension, copies int) *placer {
 	return pl
 }
 
-// gapsAround measures from every vertex to its nearest member, a bit at a time.
-func gapsAround(members []Member, dimension int) []int {
-	gaps := slices.Repeat([]int{dimension}, 1<<dimension)
-	for _, m := range members {
-		gaps[m.Vertex] = 0
-	}
-	for bit := range dimension {
-		for v := range gaps {
-			gaps[v] = min(gaps[v], gaps[v^1<<bit]+1)
+// gapsAround measures from every vertex to its nearest member.
+func gapsAround(r rules, held *occupancy) []int {
+	gaps := make([]int, len(held.has))
+	for v := range Vertex(1) << held.dimension {
+		if held.has[v] {
+			continue
+		}
+		gaps[v] = Partitions
+		for _, member := range held.sorted {
+			gaps[v] = min(gaps[v], r.distance(v, member))
 		}
 	}
 	return gaps

@@ -1,18 +1,19 @@
-// Package overlay arranges peers on a hypercube.
+// Package overlay arranges peers on a hypercube, a Chord ring or a Kademlia tree.
 //
-// Each [Member] holds one [Vertex]. [Place] says which members store each
-// [Partition] of the keys, and [Links] says which ones a member stays in touch
-// with. Both are pure functions of the membership, whatever its order, so all
+// Each [Member] holds one [Vertex], and a [Geometry] says which are near.
+// [Geometry.Place] says which members store each [Partition] of the keys.
+// [Geometry.Connect] gives the [Graph] of links, with its routes and broadcast
+// trees. Both are pure functions of the membership, whatever its order, so all
 // parties reach the same answer without asking each other.
 //
-// [PartitionOf] and [Place] are part of the stored format: a change to either
-// strands the data of every cluster. Everything here is safe for concurrent use.
+// [PartitionOf] and [Geometry.Place] are part of the stored format: a change to
+// either strands the data of every cluster. Everything here is safe for
+// concurrent use.
 package overlay
 
 import (
 	"cmp"
 	"fmt"
-	"math/bits"
 	"slices"
 	"strconv"
 
@@ -47,9 +48,6 @@ func ParseVertex(bits string) (v Vertex, dimension int, err error) {
 	}
 	return Vertex(number), len(bits), nil
 }
-
-// distance is the Hamming distance.
-func distance(a, b Vertex) int { return bits.OnesCount16(uint16(a ^ b)) }
 
 // Member is a peer with its place in the cube. Members without a zone count as
 // sharing one.
