@@ -123,7 +123,8 @@ func (e *Endpoint) quicConfig() *quic.Config {
 		HandshakeIdleTimeout:           handshakeSilence,
 		MaxIdleTimeout:                 e.config.IdleTimeout,
 		KeepAlivePeriod:                e.config.IdleTimeout / 3,
-		InitialPacketSize:              1200, // fits through tunnels; QUIC probes for more
+		InitialPacketSize:              udpPacketSize,
+		DisablePathMTUDiscovery:        true,
 		InitialStreamReceiveWindow:     initialStreamWindow,
 		MaxStreamReceiveWindow:         maxStreamWindow,
 		InitialConnectionReceiveWindow: initialSessionWindow,

@@ -52,6 +52,9 @@ const (
 // Limits on an open session.
 const (
 	defaultIdleTimeout = 15 * time.Second
+	// The least that QUIC allows, which every usable path carries. It never grows,
+	// because quic-go does not shrink its packets again when a path narrows.
+	udpPacketSize = 1200
 	// Enough to move MaxBulk at 30 KB/s.
 	maxCallTime = 10 * time.Minute
 	// A transfer that moves less than this in one idle timeout has stalled.
