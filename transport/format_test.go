@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/hex"
@@ -16,6 +17,7 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire/sessionpb"
+	"example.com/orthant/pki"
 )
 
 func frozen(t testing.TB, name string) (lines [][]byte) {
@@ -35,8 +37,10 @@ func TestFrozenFrames(t *testing.T) {
 	ping, pong := []byte("ping"), []byte("pong")
 	failure := fault.Unavailable.Errorf("slow down").WithHint("wait").WithRetryAfter(1500 * time.Millisecond)
 	for name, got := range map[string][]byte{
-		"calls.hex":   onLane(Data, framed(callHeader(ctx, 1, 7, ping), ping...), framed(&sessionpb.Call{Id: 1, Cancel: true})),
-		"replies.hex": append(framed(replyHeader(1, pong, nil), pong...), framed(replyHeader(2, nil, failure))...),
+		"calls.hex":        onLane(Data, framed(callHeader(ctx, 1, 7, ping), ping...), framed(&sessionpb.Call{Id: 1, Cancel: true})),
+		"replies.hex":      append(framed(replyHeader(1, pong, nil), pong...), framed(replyHeader(2, nil, failure))...),
+		"circuit_out.hex":  append(framed(extendFrame([]pki.Name{"r2", "p1"})), framedPacket(ping)...),
+		"circuit_back.hex": append(framed(progressFrame(nil)), framed(progressFrame(failure))...),
 	} {
 		if !bytes.Equal(got, bytes.Join(frozen(t, name), nil)) {
 			t.Errorf("%s changed to %x", name, got)
@@ -93,6 +97,65 @@ func FuzzClosingReason(f *testing.F) {
 	f.Add(uint64(0), "\x1b]0;title\a")
 	f.Fuzz(func(t *testing.T, code uint64, reason string) {
 		wantHarmless(t, new(Endpoint).explain(&quic.ApplicationError{Remote: true, ErrorCode: quic.ApplicationErrorCode(code), ErrorMessage: reason}))
+	})
+}
+
+// framedPacket returns what a leg queues for packet.
+func framedPacket(packet []byte) []byte {
+	l := &leg{writing: true} // so that no writer starts
+	l.sendPacket(packet)
+	return l.backlog.take().bytes()
+}
+
+func FuzzReadRoute(f *testing.F) {
+	f.Add(frozen(f, "circuit_out.hex")[0])
+	f.Add(framed(extendFrame([]pki.Name{"r2", "r1", "\x1b"})))
+	f.Fuzz(func(t *testing.T, input []byte) {
+		route, err := readRoute(bytes.NewReader(input), "r1")
+		if err != nil {
+			return
+		}
+		seen := map[pki.Name]bool{"r1": true}
+		for _, name := range route {
+			if _, err := pki.ParseName(string(name)); err != nil || seen[name] || len(route) > maxRoute {
+				t.Fatalf("accepted %q", route)
+			}
+			seen[name] = true
+		}
+	})
+}
+
+func FuzzReadProgress(f *testing.F) {
+	for _, seed := range frozen(f, "circuit_back.hex") {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, input []byte) {
+		refusal, _ := readProgress(bytes.NewReader(input))
+		if refusal == nil {
+			return
+		}
+		wantHarmless(t, refusal)
+		if kind := fault.KindOf(unproven(refusal)); kind != fault.Unavailable {
+			t.Fatalf("a relay chose the kind %v", kind)
+		}
+		if again, err := readProgress(bytes.NewReader(framed(progressFrame(refusal)))); again == nil || err != nil {
+			t.Fatalf("passed on as %v, %v", again, err)
+		}
+	})
+}
+
+func FuzzReadPacket(f *testing.F) {
+	f.Add(frozen(f, "circuit_out.hex")[1])
+	f.Add(append(framedPacket(make([]byte, maxPacketSize)), 0xff, 0xff))
+	f.Fuzz(func(t *testing.T, input []byte) {
+		r := bufio.NewReaderSize(bytes.NewReader(input), legBufferSize)
+		for packet, err := readPacket(r); err == nil; packet, err = readPacket(r) {
+			rest, ok := bytes.CutPrefix(input, framedPacket(packet))
+			if !ok || len(packet) == 0 || len(packet) > maxPacketSize {
+				t.Fatalf("%x was read as %x", input, packet)
+			}
+			input = rest
+		}
 	})
 }
 

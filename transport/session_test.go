@@ -147,6 +147,8 @@ func TestBadConfig(t *testing.T) {
 	if err := conn.Close(); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("the socket was left open: %v", err)
 	}
+	_, err = New(Config{Conn: conn, Credential: pkitest.New(t).Issue("alice", pki.Client), Linger: -1})
+	wantFault(t, err, fault.Invalid, "linger")
 }
 
 func TestBadCertificates(t *testing.T) {
