@@ -47,9 +47,11 @@ func newTunnel(l *leg) *tunnel {
 	return t
 }
 
-// forTunnel adapts settings to a path that carries packets of any size.
+// forTunnel adapts settings to a path that carries packets of any size, and on
+// which a keep-alive is seldom lost but costs every hop.
 func forTunnel(settings *quic.Config) *quic.Config {
 	settings.InitialPacketSize = maxPacketSize
+	settings.KeepAlivePeriod = settings.MaxIdleTimeout / 2 // the most that QUIC allows
 	return settings
 }
 
