@@ -13,9 +13,9 @@ var zonings = []struct {
 	{"three-zones", inTurn(3)}, {"uneven-zones", unevenZones},
 }
 
-func placeGrown(n int, zone zoning) *Layout {
+func placeGrown(g Geometry, n int, zone zoning) *Layout {
 	members, dimension := grown(n, zone)
-	return Place(members, dimension, 4)
+	return g.Place(members, dimension, 4)
 }
 
 // sharesMoved counts the copies that a change makes, in fair shares of one of n.
@@ -38,7 +38,7 @@ func TestJoinMovesLittle(t *testing.T) {
 	}{{oneZone, 2}, {inTurn(2), 2}, {inTurn(3), 3}} {
 		// The first five add a dimension.
 		for _, n := range []int{5, 9, 17, 33, 65, 6, 8, 12, 23, 44} {
-			if got := sharesMoved(placeGrown(n-1, c.zone), placeGrown(n, c.zone), n); got > c.bound {
+			if got := sharesMoved(placeGrown(Hypercube, n-1, c.zone), placeGrown(Hypercube, n, c.zone), n); got > c.bound {
 				t.Errorf("the join of peer %d moves %.2f fair shares, want at most %g", n, got, c.bound)
 			}
 		}
@@ -47,15 +47,21 @@ func TestJoinMovesLittle(t *testing.T) {
 
 // BenchmarkGrowth reports on every join from 4 to 256 peers.
 func BenchmarkGrowth(b *testing.B) {
+	for _, g := range geometries {
+		b.Run(string(g), func(b *testing.B) { benchmarkGrowth(b, g) })
+	}
+}
+
+func benchmarkGrowth(b *testing.B, g Geometry) {
 	const first, last = 5, 256
 	for _, z := range zonings {
 		b.Run(z.name, func(b *testing.B) {
 			var fullest, mean, worst, worstDimension float64
 			for b.Loop() {
 				mean = 0
-				before := placeGrown(first-1, z.zone)
+				before := placeGrown(g, first-1, z.zone)
 				for n := first; n <= last; n++ {
-					after := placeGrown(n, z.zone)
+					after := placeGrown(g, n, z.zone)
 					for _, load := range loads(after) {
 						fullest = max(fullest, float64(load*n)/float64(len(after.replicas)))
 					}
@@ -77,12 +83,12 @@ func BenchmarkGrowth(b *testing.B) {
 }
 
 func BenchmarkPlace(b *testing.B) {
-	for _, n := range []int{8, 43, 64, 256, 1024, 4096} {
-		for _, zones := range []int{1, 3} {
-			members, dimension := grown(n, inTurn(zones))
-			b.Run(fmt.Sprintf("peers=%d/zones=%d", n, zones), func(b *testing.B) {
+	for _, g := range geometries {
+		for _, n := range []int{8, 256, 257, 2049, 4096} {
+			members, dimension := grown(n, oneZone)
+			b.Run(fmt.Sprintf("%s/peers=%d", g, n), func(b *testing.B) {
 				for b.Loop() {
-					Place(members, dimension, 4)
+					g.Place(members, dimension, 4)
 				}
 			})
 		}

@@ -2,8 +2,10 @@ package overlay
 
 import (
 	"fmt"
+	"iter"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 
 	"example.com/orthant/pki"
 )
@@ -57,6 +59,55 @@ func scattered(random *rand.Rand, most int) (members []Member, dimension int) {
 	}
 	return members, dimension
 }
+
+// islands returns tight groups that lie far apart, the hardest kind to hold together.
+func islands(random *rand.Rand) (members []Member, dimension int) {
+	dimension = 5 + random.IntN(MaxDimension-4)
+	var vertices []int
+	for range 2 + random.IntN(3) {
+		centre := random.IntN(1 << dimension)
+		for _, offset := range random.Perm(8)[:1+random.IntN(8)] {
+			vertices = append(vertices, centre^offset)
+		}
+	}
+	slices.Sort(vertices)
+	return onVertices(slices.Compact(vertices)...), dimension
+}
+
+// awkwardMemberships yields, for each seed, a scattered cluster, one of islands
+// and a grown one that a third have left, each with its dimension.
+func awkwardMemberships(seeds uint64) iter.Seq2[[]Member, int] {
+	return func(yield func([]Member, int) bool) {
+		for seed := range seeds {
+			random := seeded(seed)
+			members, dimension := grown(1+random.IntN(40), oneZone)
+			left := peers(random.Perm(len(members))[:len(members)/3]...)
+			if !yield(scattered(random, 24)) || !yield(islands(random)) || !yield(without(members, left), dimension) {
+				return
+			}
+		}
+	}
+}
+
+func onVertices(vertices ...int) (members []Member) {
+	for _, vertex := range vertices {
+		members = append(members, member(vertex, 0))
+	}
+	return members
+}
+
+func peers(vertices ...int) (names []pki.Name) {
+	for _, m := range onVertices(vertices...) {
+		names = append(names, m.Name)
+	}
+	return names
+}
+
+func without(members []Member, gone []pki.Name) []Member {
+	return slices.DeleteFunc(slices.Clone(members), func(m Member) bool { return slices.Contains(gone, m.Name) })
+}
+
+func asSet(names []pki.Name) []pki.Name { return slices.Compact(slices.Sorted(slices.Values(names))) }
 
 func hamming(a, b Vertex) int { return bits.OnesCount(uint(a ^ b)) }
 

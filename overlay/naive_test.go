@@ -2,12 +2,14 @@ package overlay
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 	"testing"
 )
 
 // naive follows docs/placement.md word for word: it lists and sorts every claim.
 type naive struct {
+	geometry  Geometry
 	members   []Member
 	dimension int
 	limit     int
@@ -19,25 +21,42 @@ type naive struct {
 type naiveClaim struct {
 	inZone, excess int
 	partition      Partition
+	distance       int
 	on             Member
 }
 
 func (a naiveClaim) compare(b naiveClaim) int {
-	if order := cmp.Or(a.inZone-b.inZone, a.excess-b.excess, int(a.partition)-int(b.partition)); order != 0 {
+	if order := cmp.Or(a.inZone-b.inZone, a.excess-b.excess, int(a.partition)-int(b.partition), a.distance-b.distance); order != 0 {
 		return order
 	}
 	return cmp.Compare(lot(a.partition, a.on.Vertex), lot(b.partition, b.on.Vertex))
 }
 
+func naiveDistance(g Geometry, dimension int, from, to Vertex) int {
+	switch g {
+	case Chord:
+		return (int(to) - int(from) + 1<<dimension) % (1 << dimension)
+	case Kademlia:
+		return int(from ^ to)
+	}
+	return hamming(from, to)
+}
+
 func (n *naive) claims(p Partition, rank int) []naiveClaim {
-	aim := (Vertex(p) ^ offsets[rank]) % (1 << n.dimension)
-	gap := n.dimension
+	aim := Vertex(p) % (1 << n.dimension)
+	if n.geometry == Hypercube {
+		aim ^= offsets[rank] % (1 << n.dimension)
+	}
+	gap := Partitions
 	for _, m := range n.members {
-		gap = min(gap, hamming(m.Vertex, aim))
+		gap = min(gap, naiveDistance(n.geometry, n.dimension, aim, m.Vertex))
 	}
 	var claims []naiveClaim
 	for _, m := range n.members {
-		c := naiveClaim{excess: hamming(m.Vertex, aim) - gap, partition: p, on: m}
+		c := naiveClaim{distance: naiveDistance(n.geometry, n.dimension, aim, m.Vertex), partition: p, on: m}
+		if c.excess = c.distance - gap; n.geometry != Hypercube {
+			c.excess = bits.Len(uint(c.excess))
+		}
 		for other, holder := range n.seats[p] {
 			if other != rank && holder.Zone == m.Zone {
 				c.inZone++
@@ -59,9 +78,9 @@ func (n *naive) seatNext(c naiveClaim, rank int) {
 
 func (n *naive) full(c naiveClaim) bool { return n.load[c.on.Vertex] >= n.limit }
 
-func placeNaively(members []Member, dimension, replicas int) *naive {
+func placeNaively(g Geometry, members []Member, dimension, replicas int) *naive {
 	k := min(replicas, len(members))
-	n := &naive{members: members, dimension: dimension, load: make(map[Vertex]int)}
+	n := &naive{geometry: g, members: members, dimension: dimension, load: make(map[Vertex]int)}
 	for n.limit*len(members) < Partitions*k || (n.limit+1)*len(members)*4 <= Partitions*k*5 {
 		n.limit++
 	}
@@ -95,9 +114,9 @@ func placeNaively(members []Member, dimension, replicas int) *naive {
 	return n
 }
 
-func checkAgainstNaive(t *testing.T, members []Member, dimension, replicas int) (relieved int) {
+func checkAgainstNaive(t *testing.T, g Geometry, members []Member, dimension, replicas int) (relieved int) {
 	t.Helper()
-	layout, want := Place(members, dimension, replicas), placeNaively(members, dimension, replicas)
+	layout, want := g.Place(members, dimension, replicas), placeNaively(g, members, dimension, replicas)
 	for p := range Partition(Partitions) {
 		for rank, holder := range want.seats[p] {
 			if got := layout.Replicas(p)[rank]; got != holder.Name {
@@ -109,17 +128,19 @@ func checkAgainstNaive(t *testing.T, members []Member, dimension, replicas int) 
 }
 
 func TestPlaceAgreesWithTheNaiveVersion(t *testing.T) {
-	for seed := range uint64(12) {
-		random := seeded(seed)
-		members, dimension := scattered(random, 12)
-		checkAgainstNaive(t, members, dimension, 1+random.IntN(6))
-	}
+	inEachGeometry(t, func(t *testing.T, g Geometry) {
+		for seed := range uint64(8) {
+			random := seeded(seed)
+			members, dimension := scattered(random, 12)
+			checkAgainstNaive(t, g, members, dimension, 1+random.IntN(6))
+		}
+	})
 }
 
 func TestAnOverfullMemberIsRelieved(t *testing.T) {
 	members, dimension := grown(4, loneZone)
-	if checkAgainstNaive(t, members, dimension, 3) == 0 {
+	if checkAgainstNaive(t, Hypercube, members, dimension, 3) == 0 {
 		t.Error("no member was overfull, so the last step went untested")
 	}
-	checkCopiesAndLoad(t, members, Place(members, dimension, 3), 3)
+	checkCopiesAndLoad(t, members, Hypercube.Place(members, dimension, 3), 3)
 }

@@ -22,7 +22,7 @@ func TestPartitionOf(t *testing.T) {
 
 func TestPartition42OnTheWholeCube(t *testing.T) {
 	members, dimension := grown(8, oneZone)
-	layout := Place(members, dimension, 4)
+	layout := Hypercube.Place(members, dimension, 4)
 	if got := layout.Replicas(42); !slices.Equal(got, []pki.Name{"p2", "p7", "p4", "p1"}) {
 		t.Errorf("got %v, want the peers at 010, 111, 100 and 001", got)
 	}
@@ -36,15 +36,45 @@ func TestPartition42OnTheWholeCube(t *testing.T) {
 }
 
 func TestNoMembersHoldNothing(t *testing.T) {
-	if layout := Place(nil, 1, 4); layout.Copies() != 0 || len(layout.Replicas(42)) != 0 {
+	if layout := Hypercube.Place(nil, 1, 4); layout.Copies() != 0 || len(layout.Replicas(42)) != 0 {
 		t.Errorf("got %d copies: %v", layout.Copies(), layout.Replicas(42))
 	}
 }
 
+func TestChordAndKademliaTakeTheNearestInTurn(t *testing.T) {
+	whole, _ := grown(16, oneZone)
+	twoZones, _ := grown(16, func(i int) int { return i / 2 % 2 })
+	for _, c := range []struct {
+		geometry  Geometry
+		members   []Member
+		partition Partition
+		want      []pki.Name
+	}{
+		{Chord, whole, 42, peers(10, 11, 12, 13)},
+		{Chord, whole, 46, peers(14, 15, 0, 1)},
+		{Chord, onVertices(5, 11, 13), 44, peers(13, 5, 11)},
+		{Chord, twoZones, 42, peers(10, 12, 11, 13)},
+		{Kademlia, whole, 42, peers(10, 11, 8, 9)},
+		{Kademlia, onVertices(5, 11, 13), 44, peers(13, 11, 5)},
+		{Kademlia, twoZones, 42, peers(10, 8, 11, 9)},
+	} {
+		if got := c.geometry.Place(c.members, 4, 4).Replicas(c.partition); !slices.Equal(got, c.want) {
+			t.Errorf("%s: partition %d is on %v, want %v", c.geometry, c.partition, got, c.want)
+		}
+	}
+}
+
 func TestLayoutsAreFrozen(t *testing.T) {
+	checkFrozen(t, Hypercube, "testdata/layouts.txt")
+	checkFrozen(t, Chord, "testdata/layouts-chord.txt")
+	checkFrozen(t, Kademlia, "testdata/layouts-kademlia.txt")
+}
+
+func checkFrozen(t *testing.T, g Geometry, file string) {
+	t.Helper()
 	var got strings.Builder
 	record := func(name string, members []Member, dimension, replicas int) {
-		layout, digest := Place(members, dimension, replicas), sha256.New()
+		layout, digest := g.Place(members, dimension, replicas), sha256.New()
 		for p := range Partition(Partitions) {
 			fmt.Fprintln(digest, layout.Replicas(p))
 		}
@@ -70,9 +100,9 @@ func TestLayoutsAreFrozen(t *testing.T) {
 	}
 	record("sparse", slices.Delete(sparse, 16, 17), MaxDimension, MaxReplicas)
 
-	want, err := os.ReadFile("testdata/layouts.txt")
+	want, err := os.ReadFile(file)
 	if err != nil || got.String() != string(want) {
-		t.Errorf("placement is a stored format and must not change (%v); got\n%s", err, &got)
+		t.Errorf("%s placement is a stored format and must not change (%v); got\n%s", g, err, &got)
 	}
 }
 
@@ -100,28 +130,57 @@ func checkCopiesAndLoad(t *testing.T, members []Member, layout *Layout, replicas
 }
 
 func TestAnyMembershipGetsDistinctReplicasUnderTheCap(t *testing.T) {
-	for seed := range uint64(30) {
-		random := seeded(seed)
-		members, dimension := scattered(random, 32)
-		replicas := 1 + random.IntN(MaxReplicas)
-		checkCopiesAndLoad(t, members, Place(members, dimension, replicas), replicas)
-	}
-	for _, c := range [][2]int{{5, 4}, {6, 4}, {11, 4}, {21, 16}, {129, 4}, {255, 1}, {256, 4}, {1700, 1}} {
-		members, dimension := grown(c[0], unevenZones)
-		checkCopiesAndLoad(t, members, Place(members, dimension, c[1]), c[1])
-	}
+	inEachGeometry(t, func(t *testing.T, g Geometry) {
+		for seed := range uint64(30) {
+			random := seeded(seed)
+			members, dimension := scattered(random, 32)
+			replicas := 1 + random.IntN(MaxReplicas)
+			checkCopiesAndLoad(t, members, g.Place(members, dimension, replicas), replicas)
+		}
+		for _, c := range [][2]int{{5, 4}, {6, 4}, {11, 4}, {21, 16}, {129, 4}, {255, 1}, {256, 4}, {1700, 1}} {
+			members, dimension := grown(c[0], unevenZones)
+			checkCopiesAndLoad(t, members, g.Place(members, dimension, c[1]), c[1])
+		}
+	})
 }
 
-func TestLayoutIgnoresOrderAndUnusedDimensions(t *testing.T) {
+func TestTheFullestIsNearTheMean(t *testing.T) {
+	inEachGeometry(t, func(t *testing.T, g Geometry) {
+		// Just past a power of two, half of the cube is empty.
+		for _, n := range []int{1, 2, 3, 5, 8, 9, 12, 17, 33, 43, 64, 65, 100, 129, 192, 256} {
+			for _, zone := range []zoning{oneZone, unevenZones} {
+				layout := placeGrown(g, n, zone)
+				for name, load := range loads(layout) {
+					if 10*load*n > 13*len(layout.replicas) {
+						t.Fatalf("%s of %d holds %d of %d copies", name, n, load, len(layout.replicas))
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestLayoutIgnoresOrder(t *testing.T) {
+	inEachGeometry(t, func(t *testing.T, g Geometry) {
+		for members, dimension := range awkwardMemberships(3) {
+			want := g.Place(members, dimension, 4)
+			slices.Reverse(members)
+			if !slices.Equal(g.Place(members, dimension, 4).replicas, want.replicas) {
+				t.Errorf("%v: the layouts differ", members)
+			}
+		}
+	})
+}
+
+func TestHypercubeLayoutIgnoresUnusedDimensions(t *testing.T) {
 	for seed := range uint64(10) {
 		members, dimension := scattered(seeded(seed), 24)
 		given := slices.Clone(members)
-		want := Place(members, dimension, 4)
+		want := Hypercube.Place(members, dimension, 4)
 		if !slices.Equal(members, given) {
 			t.Fatalf("seed %d: Place changed its argument", seed)
 		}
-		slices.Reverse(members)
-		if !slices.Equal(Place(members, MaxDimension, 4).replicas, want.replicas) {
+		if !slices.Equal(Hypercube.Place(members, MaxDimension, 4).replicas, want.replicas) {
 			t.Errorf("seed %d: the layouts differ", seed)
 		}
 	}
@@ -130,7 +189,7 @@ func TestLayoutIgnoresOrderAndUnusedDimensions(t *testing.T) {
 func TestFirstReplicaIsNearest(t *testing.T) {
 	for _, n := range []int{4, 5, 7, 9, 12, 17, 40} {
 		members, dimension := grown(n, inTurn(3))
-		layout := Place(members, dimension, 4)
+		layout := Hypercube.Place(members, dimension, 4)
 		for p := range Partition(Partitions) {
 			aim := Vertex(p) % (1 << dimension)
 			first := members[slices.IndexFunc(members, func(m Member) bool { return m.Name == layout.Replicas(p)[0] })]
@@ -146,7 +205,7 @@ func TestEqualZonesShareEveryPartitionEvenly(t *testing.T) {
 	for zones := 2; zones <= 4; zones++ {
 		for _, each := range []int{2, 3, 4, 5, 8} {
 			members, dimension := grown(zones*each, inTurn(zones))
-			layout := Place(members, dimension, k)
+			layout := Hypercube.Place(members, dimension, k)
 			for p := range Partition(Partitions) {
 				copies := make([]int, zones)
 				for i, m := range members {
@@ -165,7 +224,7 @@ func TestEqualZonesShareEveryPartitionEvenly(t *testing.T) {
 
 func TestCapWinsOverALoneZone(t *testing.T) {
 	members, dimension := grown(16, loneZone)
-	if got, want := loads(Place(members, dimension, 4))["p2"], 1280; got != want {
+	if got, want := loads(Hypercube.Place(members, dimension, 4))["p2"], 1280; got != want {
 		t.Errorf("the lone peer holds %d partitions, want the cap of %d", got, want)
 	}
 }
