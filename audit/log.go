@@ -151,6 +151,13 @@ func (r *round) wait(ctx context.Context) error {
 	}
 }
 
+// Synced returns how many events are safely on disk.
+func (l *Log) Synced() uint64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.written.end
+}
+
 // Err says why the log refuses events, or is nil if it takes them. The log keeps
 // what it had accepted, retries by itself, and then records the outage as a gap.
 func (l *Log) Err() error {

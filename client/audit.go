@@ -13,6 +13,7 @@ import (
 
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
@@ -67,7 +68,7 @@ func (c *Client) Audit(ctx context.Context, filter audit.Filter) iter.Seq2[audit
 }
 
 func (c *Client) openLogs(ctx context.Context, filter audit.Filter) ([]*peerLog, error) {
-	results, err := c.probe(ctx)
+	results, err := c.probe(ctx, (*ledger.State).Peers)
 	if err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -40,28 +41,19 @@ var (
 	ErrUnverified  error = fault.Unverified  // a signature or hash is wrong
 )
 
-// An enrolment does not wait long for a cluster that may not be running yet.
-const introductionTimeout = 3 * time.Second
-
-// Config says who a client is.
-type Config struct {
-	// Dir is an enrolled directory. The client keeps what it learns of the cluster
-	// there, so it must be writable. Any number of clients may share it.
-	Dir string
-	// Passphrase unlocks the keyset, if it was enrolled with one.
-	Passphrase string
-	// Peers are addresses, as HOST:PORT, of which one must answer. Without them the
-	// client goes by what it learned before, or asks the CA.
-	Peers []string
-	// Conn, if set, is the UDP socket to send from. The client closes it.
-	Conn net.PacketConn
-}
+const (
+	// An enrolment does not wait long for a cluster that may not be running yet.
+	introductionTimeout = 3 * time.Second
+	// An unused session is closed after this, which frees the peers that relay it.
+	linger = 10 * time.Minute
+)
 
 // Client is one identity's connection to a cluster.
 type Client struct {
-	dir    string
-	view   *cluster.View
-	quorum *quorum.Client
+	dir         string
+	view        *cluster.View
+	quorum      *quorum.Client
+	consistency Consistency
 
 	open  sync.RWMutex // read-locked by each operation
 	close func() error
@@ -87,12 +79,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) error {
 // Open returns a client. ctx bounds only the opening.
 func Open(ctx context.Context, config Config) (*Client, error) {
 	credential, err := pki.Load(config.Dir, config.Passphrase, time.Now())
-	for _, address := range config.Peers {
-		if err == nil {
-			err = cluster.CheckHostPort(address)
-		}
-	}
-	if err != nil {
+	if err = cmp.Or(config.check(), err); err != nil {
 		return nil, abandon(config, err)
 	}
 	return connect(ctx, config, credential)
@@ -122,14 +109,15 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 			return nil, err
 		}
 	}
-	endpoint, err := transport.New(transport.Config{Credential: credential, Conn: config.Conn})
+	endpoint, err := transport.New(transport.Config{Credential: credential, Conn: config.Conn, Linger: linger})
 	if err != nil {
 		return nil, err
 	}
 	view := cluster.New(cluster.Config{
-		Self: credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: ca, Seeds: config.Peers,
+		Self: credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: ca,
+		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
-	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view)}
+	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view), consistency: config.Consistency}
 	c.close = sync.OnceValue(func() error {
 		c.open.Lock()
 		c.quorum.Wait()

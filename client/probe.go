@@ -9,6 +9,8 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
 
@@ -16,23 +18,33 @@ import (
 const probeTimeout = 3 * time.Second
 
 // probes holds how the last call to each peer went.
-type probes map[pki.Name]error
+type probes map[pki.Name]probed
+
+type probed struct {
+	vitals *wire.Vitals
+	err    error
+}
 
 func (p probes) of(peer pki.Name) error {
-	if err, tried := p[peer]; tried {
-		return err
+	if result, tried := p[peer]; tried {
+		return result.err
 	}
 	return fault.Unavailable.Errorf("%s: it has only just joined", peer)
 }
 
-// probe pulls from every member, and again from those that it finds to be new or
+// hasForgotten reports whether a peer has lost records, and the ledger has yet to say so.
+func (p probes) hasForgotten(state *ledger.State, peer pki.Name) bool {
+	return p.of(peer) == nil && p[peer].vitals.GetIncarnation() != state.Standing(peer).Incarnation
+}
+
+// probe pulls from the chosen members, and again from those that it finds to be new or
 // to have moved. It fails only if none answers.
-func (c *Client) probe(ctx context.Context) (probes, error) {
+func (c *Client) probe(ctx context.Context, choose func(*ledger.State) []pki.Name) (probes, error) {
 	results, triedAt := probes{}, map[pki.Name]string{}
 	var failure error
 	answered := false
 	for range 3 {
-		peers := slices.DeleteFunc(c.view.State().Peers(), func(peer pki.Name) bool {
+		peers := slices.DeleteFunc(choose(c.view.State()), func(peer pki.Name) bool {
 			address, tried := triedAt[peer]
 			triedAt[peer] = c.view.Address(peer)
 			return results.of(peer) == nil || tried && address == triedAt[peer]
@@ -40,16 +52,17 @@ func (c *Client) probe(ctx context.Context) (probes, error) {
 		if len(peers) == 0 {
 			break
 		}
-		pull := func(ctx context.Context, peer pki.Name) (struct{}, error) {
+		pull := func(ctx context.Context, peer pki.Name) (*wire.News, error) {
 			ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 			defer cancel()
-			return struct{}{}, c.view.Pull(ctx, peer)
+			return c.view.Exchange(ctx, peer, nil, nil)
 		}
 		for answer := range fanout.Ask(ctx, fanout.All(peers), pull) {
-			results[answer.Peer], failure = answer.Err, cluster.MoreTelling(failure, answer.Err)
+			results[answer.Peer], failure = probed{answer.Value.GetVitals(), answer.Err}, cluster.MoreTelling(failure, answer.Err)
 			answered = answered || answer.Err == nil
 		}
 		if !answered {
+			c.view.MeetSeeds(ctx)
 			_ = c.view.PullCA(ctx) // the peers' own failure is the one to report
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/orthant/internal/ledger"
-	"example.com/orthant/overlay"
+	"example.com/orthant/pki"
 )
 
 // Status is the cluster as one client finds it.
@@ -17,8 +17,19 @@ type Status struct {
 	Replicas       int  // copies of each key
 	Quorum         int  // of those, how many each call needs
 	ToleratesLying bool // a replica may lie, and not only fail
-	Healthy        bool // every peer is up, and no change of layout is running
-	Peers          []Peer
+	Healthy        bool // every partition has all its replicas up, and no change of layout is running
+	Settings       Settings
+	Change         *Change // nil unless one is running
+	// Stranded counts the partitions with too few copies up to be repaired.
+	Stranded int
+	Peers    []Peer
+}
+
+// Change is a change of layout under way.
+type Change struct {
+	Awaits []string // the peers that have yet to say that they hold their share
+	// Of the partitions that the peers which answered are copying, how many are done.
+	Copied, Partitions int
 }
 
 // Peer is one member of the cluster.
@@ -29,7 +40,9 @@ type Peer struct {
 	Address     string
 	State       PeerState
 	Coordinator bool
-	Links       []string // the peers that it sends heartbeats to
+	Links       []string
+	Load        int  // calls about keys in the last second
+	Full        bool // it refuses values for lack of space
 }
 
 // PeerState says how a peer is doing. Later releases may add states.
@@ -38,18 +51,19 @@ type PeerState string
 // The states of a peer.
 const (
 	Up      PeerState = "up"
-	Joining PeerState = "joining" // it does not hold its share yet
-	Failed  PeerState = "failed"  // it did not answer this client
+	Joining PeerState = "joining" // it does not hold its share yet, or again
+	Leaving PeerState = "leaving" // its share is going to others
+	Failed  PeerState = "failed"  // the ledger says so, or it did not answer this client
 )
 
-// Status calls every peer, and describes the cluster. It fails only if none answers.
+// Status calls the peers, and describes the cluster. It fails only if none answers.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	end, err := c.begin()
 	if err != nil {
 		return Status{}, err
 	}
 	defer end()
-	results, err := c.probe(ctx)
+	results, err := c.probe(ctx, (*ledger.State).Linked)
 	if err != nil {
 		return Status{}, err
 	}
@@ -57,31 +71,63 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	layout := state.Layout()
 	status := Status{
 		Cluster:        string(state.Trust().Cluster()),
-		Geometry:       ledger.Hypercube,
+		Geometry:       string(state.Geometry()),
 		Dimension:      state.Dimension(),
 		Replicas:       layout.Copies,
 		Quorum:         layout.Quorum,
 		ToleratesLying: layout.Liars > 0,
 		Healthy:        state.Next() == nil,
+		Settings:       Settings(state.Settings()),
+		Change:         changeOf(state, results),
+		Stranded:       state.Stranded(),
 	}
-	members := state.Members()
-	for _, member := range members {
+	for _, member := range state.Members() {
+		vitals := results[member.Name].vitals
 		peer := Peer{
 			Name:        string(member.Name),
 			Vertex:      member.Vertex.Format(state.Dimension()),
 			Zone:        string(member.Zone),
 			Address:     c.view.Address(member.Name),
-			State:       Up,
+			State:       stateOf(state, member.Name, results),
 			Coordinator: slices.Contains(state.Coordinators(), member.Name),
-			Links:       nameStrings(overlay.Links(member.Name, members, state.Dimension())),
+			Links:       nameStrings(state.Graph().Links(member.Name)),
+			Load:        int(vitals.GetLoad()),
+			Full:        vitals.GetFull(),
 		}
-		if results.of(member.Name) != nil {
-			peer.State, status.Healthy = Failed, false
-		} else if !layout.Has(member.Name) {
-			peer.State = Joining
-		}
+		status.Healthy = status.Healthy && (peer.State == Up || !layout.Has(member.Name))
 		status.Peers = append(status.Peers, peer)
 	}
 	slices.SortFunc(status.Peers, func(a, b Peer) int { return cmp.Compare(a.Vertex, b.Vertex) })
 	return status, nil
+}
+
+func stateOf(state *ledger.State, peer pki.Name, results probes) PeerState {
+	switch standing := state.Standing(peer); {
+	case standing.Course == ledger.Removed:
+		return Leaving
+	case !standing.Linked() || results.of(peer) != nil:
+		return Failed
+	case standing.Course == ledger.Leaving:
+		return Leaving
+	case standing.Blank || results.hasForgotten(state, peer) || !state.Layout().Has(peer):
+		return Joining
+	}
+	return Up
+}
+
+func changeOf(state *ledger.State, results probes) *Change {
+	if state.Next() == nil {
+		return nil
+	}
+	change := &Change{}
+	for _, peer := range state.Peers() {
+		if !state.Awaits(peer) {
+			continue
+		}
+		vitals := results[peer].vitals
+		change.Awaits = append(change.Awaits, string(peer))
+		change.Copied += int(vitals.GetPartitionsCopied())
+		change.Partitions += int(vitals.GetPartitionsToCopy())
+	}
+	return change
 }

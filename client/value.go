@@ -23,7 +23,8 @@ type PutOptions struct {
 	// Readers and Writers each replace that side of the key's list, unless nil. Only
 	// the owner may set them. Those whom they take off lose their rights before the
 	// value is stored, and those whom they add gain theirs after. A replica that
-	// missed the write can still show those the old value.
+	// missed the write can still show those the old value. With either, the whole
+	// Put waits for quorums.
 	Readers, Writers []string
 }
 
@@ -50,6 +51,8 @@ func (c *Client) Put(ctx context.Context, key string, value []byte, options *Put
 		}
 		if options.Readers != nil || options.Writers != nil {
 			put = c.underList(ctx, key, op, options, put)
+		} else {
+			op.One = c.consistency == One
 		}
 		if err := put(); err != nil {
 			return err
@@ -107,6 +110,7 @@ func (c *Client) Stat(ctx context.Context, key string) (Info, error) {
 
 func (c *Client) read(ctx context.Context, key string, withBody bool) (found *record.Record, info Info, err error) {
 	err = c.operate(key, func(key acl.Key, op *quorum.Operation) error {
+		op.One = c.consistency == One
 		held, err := op.Read(ctx, withBody)
 		if err != nil {
 			return err
@@ -124,6 +128,7 @@ func (c *Client) read(ctx context.Context, key string, withBody bool) (found *re
 // a caller who may read the key gets [ErrNotFound].
 func (c *Client) Delete(ctx context.Context, key string) error {
 	return c.operate(key, func(key acl.Key, op *quorum.Operation) error {
+		op.One = c.consistency == One
 		base, err := op.Prepare(ctx, wire.Kind_KIND_TOMBSTONE)
 		if err != nil {
 			return err

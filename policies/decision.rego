@@ -21,5 +21,5 @@ decision := {"allow": false, "rule": "blocked"} if {
 # No custom rule may stop the calls that it would take to replace that rule.
 runs_ledger if {
 	input.subject.role in {"admin", "peer"}
-	input.action in {"follow", "submit", "coordinate"}
+	input.action in {"follow", "submit", "coordinate", "relay"}
 }

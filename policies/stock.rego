@@ -25,7 +25,7 @@ allow := "auditor" if {
 }
 
 allow := "enrolled" if {
-	input.action in {"follow", "submit"}
+	input.action in {"follow", "submit", "relay"}
 	input.subject.role in {"peer", "client", "gateway", "auditor", "admin"}
 }
 
@@ -47,6 +47,7 @@ refusal := {
 	"audit": "not an auditor",
 	"follow": "not enrolled",
 	"submit": "not enrolled",
+	"relay": "not enrolled",
 	"coordinate": "not a peer",
 }[input.action]
 

@@ -27,7 +27,8 @@ const (
 	Audit      Action = "audit"      // read the audit log
 	Follow     Action = "follow"     // fetch the ledger, addresses or status
 	Submit     Action = "submit"     // hand in an entry, for the ledger to check
-	Coordinate Action = "coordinate" // heartbeats and Raft
+	Coordinate Action = "coordinate" // heartbeats, Raft, and offers of old copies
+	Relay      Action = "relay"      // have a circuit or a search passed on
 )
 
 // Subject is the authenticated caller.

@@ -36,14 +36,23 @@ func accessFlags(cmd *cobra.Command, usage string) *client.Access {
 // connection is how a command's flags say to reach the cluster.
 type connection struct {
 	*identity
-	peers   []string
+	config  client.Config
 	timeout time.Duration
 }
 
 func connectionFlags(cmd *cobra.Command) *connection {
 	to := &connection{identity: identityFlags(cmd)}
-	cmd.Flags().StringSliceVar(&to.peers, "peers", nil, "`addresses` of peers, as HOST:PORT (default: those learned before, or from the CA)")
+	cmd.Flags().StringSliceVar(&to.config.Peers, "peers", nil, "`addresses` of peers, as HOST:PORT (default: those learned before, or from the CA)")
+	cmd.Flags().BoolVar(&to.config.LAN, "mdns", false, "also look for peers on the local network")
+	cmd.Flags().StringVar((*string)(&to.config.Route), "route", string(client.Auto), "how to reach peers: `auto`, direct, or overlay for circuits only")
 	cli.DurationVar(cmd.Flags(), &to.timeout, "timeout", 0, "give up after this long (default: after 15s without a quorum)")
+	return to
+}
+
+// dataFlags is connectionFlags for a command that reads or writes values.
+func dataFlags(cmd *cobra.Command) *connection {
+	to := connectionFlags(cmd)
+	cmd.Flags().StringVar((*string)(&to.config.Consistency), "consistency", string(client.Quorum), "how many replicas to wait for: `quorum` or one")
 	return to
 }
 
@@ -64,7 +73,8 @@ func (to *connection) open(ctx context.Context) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return client.Open(ctx, client.Config{Dir: to.dir, Passphrase: passphrase, Peers: to.peers})
+	to.config.Dir, to.config.Passphrase = to.dir, passphrase
+	return client.Open(ctx, to.config)
 }
 
 func (to *connection) limit(ctx context.Context) (context.Context, context.CancelFunc) {

@@ -21,7 +21,7 @@ import (
 
 func getCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "get --dir D KEY [-o FILE]", Short: "Print a key's value, byte for byte", Args: cobra.ExactArgs(1)}
-	to := connectionFlags(cmd)
+	to := dataFlags(cmd)
 	output := cmd.Flags().StringP("output", "o", "", "write to this `file`, which is replaced only by a whole value")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error {

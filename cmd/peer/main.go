@@ -29,7 +29,7 @@ func rootCommand() *cobra.Command {
 	}
 	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand())
 	group("Access:", grantCommand(), ungrantCommand(), canCommand())
-	group("Cluster:", enrollCommand(), runCommand(), devCommand(), statusCommand(), auditCommand())
+	group("Cluster:", enrollCommand(), runCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand())
 	root.AddCommand(versionCommand())
 	return root
 }

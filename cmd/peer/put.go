@@ -20,7 +20,7 @@ func putCommand() *cobra.Command {
 		Short: "Store a file, or standard input, under a key",
 		Args:  cobra.RangeArgs(1, 2),
 	}
-	to, access, asJSON := connectionFlags(cmd), accessFlags(cmd, "in place of the present ones"), jsonFlag(cmd)
+	to, access, asJSON := dataFlags(cmd), accessFlags(cmd, "in place of the present ones"), jsonFlag(cmd)
 	contentType := cmd.Flags().String("content-type", "", "the value's media `type`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		// What a pipe has given cannot be read again, so all that can fail early does.
@@ -90,7 +90,7 @@ func readValue(ctx context.Context, input io.Reader) ([]byte, error) {
 
 func rmCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "rm --dir D KEY", Short: "Delete a key's value", Args: cobra.ExactArgs(1)}
-	to := connectionFlags(cmd)
+	to := dataFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error { return c.Delete(ctx, args[0]) })
 	}

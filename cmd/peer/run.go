@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"time"
 
@@ -32,9 +33,13 @@ func runCommand() *cobra.Command {
 	flags.StringSliceVar(&config.Join, "join", nil, "`addresses` of running peers (default: ask the CA)")
 	flags.StringVar(&config.Vertex, "vertex", "", "the vertex to take, as `bits` (default: the lowest free one)")
 	flags.Uint32Var(&config.Replicas, "replicas", config.Replicas, "with --bootstrap: `copies` of each key")
-	flags.StringVar(&config.Geometry, "geometry", config.Geometry, "with --bootstrap: the overlay's `shape`")
+	flags.StringVar(&config.Geometry, "geometry", config.Geometry, "with --bootstrap: the overlay's `shape`: hypercube, chord or kademlia")
 	cli.DurationVar(flags, &config.Heartbeat, "heartbeat", config.Heartbeat, "time between heartbeats")
-	cli.DurationVar(flags, &config.FailureTimeout, "failure-timeout", config.FailureTimeout, "silence after which a peer counts as gone")
+	cli.DurationVar(flags, &config.FailureTimeout, "failure-timeout", config.FailureTimeout, "silence after which a peer counts as failed")
+	cli.DurationVar(flags, &config.RepairInterval, "repair-interval", config.RepairInterval, "time between comparisons with the other replicas")
+	cli.DurationVar(flags, &config.ScrubInterval, "scrub-interval", config.ScrubInterval, "time in which the whole store is reread")
+	flags.BoolVar(&config.LAN, "mdns", false, "find peers, and be found, on the local network")
+	reserve := flags.Uint64("reserve", config.Reserve>>20, "free `MiB` of disk below which values are refused")
 	cmd.MarkFlagsMutuallyExclusive("bootstrap", "join")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		passphrase, err := id.passphrase()
@@ -44,6 +49,7 @@ func runCommand() *cobra.Command {
 		if config.Credential, err = pki.Load(id.dir, passphrase, time.Now()); err != nil {
 			return err
 		}
+		config.Reserve = min(*reserve, math.MaxUint32) << 20
 		config.Dir, config.Log = id.dir, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		return runPeer(cmd.Context(), config, *listen, *monitor)
 	}
@@ -67,11 +73,16 @@ func runPeer(ctx context.Context, config node.Config, listen, monitor string) (e
 	if err != nil {
 		return err
 	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	parts, ctx := errgroup.WithContext(ctx)
 	if probes != nil {
 		parts.Go(func() error { return peer.Monitor(ctx, probes) })
 	}
-	parts.Go(func() error { return peer.Run(ctx) })
+	parts.Go(func() error {
+		defer stop() // a peer that has left ends without an error
+		return peer.Run(ctx)
+	})
 	return parts.Wait()
 }
 

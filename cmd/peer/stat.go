@@ -40,7 +40,7 @@ type prefixGrant struct {
 
 func statCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "stat --dir D KEY", Short: "Show who wrote a key, and who may use it", Args: cobra.ExactArgs(1)}
-	to, asJSON := connectionFlags(cmd), jsonFlag(cmd)
+	to, asJSON := dataFlags(cmd), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error {
 			info, err := c.Stat(ctx, args[0])

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -20,7 +21,24 @@ type report struct {
 	Quorum         int      `json:"quorum"`
 	ToleratesLying bool     `json:"tolerates_lying"`
 	Healthy        bool     `json:"healthy"`
+	Settings       settings `json:"settings"`
+	Change         *change  `json:"change"`
+	Stranded       int      `json:"stranded"`
 	Peers          []member `json:"peers"`
+}
+
+type settings struct {
+	Replicas        int    `json:"replicas"`
+	RepairDelay     string `json:"repair_delay"`
+	PeersPerAddress int    `json:"peers_per_address"`
+	JoinsPerMinute  int    `json:"joins_per_minute"`
+	LimitLoopback   bool   `json:"limit_loopback"`
+}
+
+type change struct {
+	Awaits     []string `json:"awaits"`
+	Copied     int      `json:"copied"`
+	Partitions int      `json:"partitions"`
 }
 
 type member struct {
@@ -31,6 +49,8 @@ type member struct {
 	State       client.PeerState `json:"state"`
 	Coordinator bool             `json:"coordinator"`
 	Links       []string         `json:"links"`
+	Load        int              `json:"load"`
+	Full        bool             `json:"full"`
 }
 
 func statusCommand() *cobra.Command {
@@ -42,10 +62,7 @@ func statusCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			r := report{s.Cluster, s.Geometry, s.Dimension, s.Replicas, s.Quorum, s.ToleratesLying, s.Healthy, nil}
-			for _, p := range s.Peers {
-				r.Peers = append(r.Peers, member{p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links)})
-			}
+			r := reportOf(s)
 			if *asJSON {
 				return cli.JSONLine(cmd.OutOrStdout(), r)
 			}
@@ -53,6 +70,19 @@ func statusCommand() *cobra.Command {
 		})
 	}
 	return cmd
+}
+
+func reportOf(s client.Status) report {
+	set := s.Settings
+	r := report{
+		s.Cluster, s.Geometry, s.Dimension, s.Replicas, s.Quorum, s.ToleratesLying, s.Healthy,
+		settings{set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback},
+		(*change)(s.Change), s.Stranded, nil,
+	}
+	for _, p := range s.Peers {
+		r.Peers = append(r.Peers, member{p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.Load, p.Full})
+	}
+	return r
 }
 
 func (r report) print(w io.Writer) error {
@@ -66,18 +96,31 @@ func (r report) print(w io.Writer) error {
 	case !r.ToleratesLying:
 		tolerance = "a replica may fail, but not lie"
 	}
-	_, err := fmt.Fprintf(w, "cluster %s is %s: %s of dimension %d\nreplicas %d, quorum %d: %s\n\n",
+	summary := fmt.Sprintf("cluster %s is %s: %s of dimension %d\nreplicas %d, quorum %d: %s\n",
 		r.Cluster, health, r.Geometry, r.Dimension, r.Replicas, r.Quorum, tolerance)
-	if err != nil {
+	if r.Change != nil {
+		summary += fmt.Sprintf("the layout is changing: %d of %d partitions copied, waiting for %s\n",
+			r.Change.Copied, r.Change.Partitions, commas(r.Change.Awaits))
+	}
+	if r.Stranded > 0 {
+		summary += fmt.Sprintf("%d partitions have too few copies up to be repaired: bring a peer back, or see peer cluster recover --help\n", r.Stranded)
+	}
+	if _, err := fmt.Fprintln(w, summary); err != nil {
 		return err
 	}
 	var rows [][]string
 	for _, p := range r.Peers {
-		coordinator := ""
+		state, load, coordinator := string(p.State), strconv.Itoa(p.Load), ""
+		if p.Full {
+			state += ",full"
+		}
+		if p.State == client.Failed {
+			load = ""
+		}
 		if p.Coordinator {
 			coordinator = "yes"
 		}
-		rows = append(rows, []string{p.Name, p.Vertex, string(p.State), p.Address, p.Zone, coordinator, commas(p.Links)})
+		rows = append(rows, []string{p.Name, p.Vertex, state, load, p.Address, p.Zone, coordinator, commas(p.Links)})
 	}
-	return cli.Table(w, []string{"NAME", "VERTEX", "STATE", "ADDRESS", "ZONE", "COORDINATOR", "LINKS"}, rows)
+	return cli.Table(w, []string{"NAME", "VERTEX", "STATE", "CALLS/S", "ADDRESS", "ZONE", "COORDINATOR", "LINKS"}, rows)
 }

@@ -26,7 +26,7 @@ func TestTheCAKeepsTheFirstLedgerThatAPeerReports(t *testing.T) {
 		return ca.Post(t.Context(), route, body, transport.MaxPipelined)
 	}
 	foundedBy := func(name pki.Name) *wire.News {
-		block, err := ledger.Found(cluster.Credential(name, pki.Peer), ledger.Founding{Geometry: ledger.Hypercube, Replicas: 4})
+		block, err := ledger.Found(cluster.Credential(name, pki.Peer), ledger.Founding{Geometry: "hypercube", Replicas: 4})
 		faulttest.Must(t, err)
 		hash := sha256.Sum256(block.GetBody())
 		return &wire.News{Head: &wire.Head{Index: 1, Hash: hash[:]}, Blocks: []*wire.Block{block}}

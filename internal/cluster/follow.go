@@ -77,10 +77,19 @@ func (v *View) Sync(ctx context.Context, caller pki.Name, question *wire.SyncReq
 			return nil, err
 		}
 	}
-	if address := question.GetAddress(); address != nil {
-		if err := v.Judge(caller, v.LearnAddresses(ctx, address)); err != nil {
-			return nil, err
-		}
+	if err := v.Meet(ctx, caller, question.GetAddress()); err != nil {
+		return nil, err
+	}
+	if vitals := question.GetVitals(); vitals != nil && v.State().IsMember(caller) {
+		v.NoteLoad(caller, vitals.GetLoad())
 	}
 	return v.Answer(question)
+}
+
+// Meet learns the address that came with a call, if one did.
+func (v *View) Meet(ctx context.Context, caller pki.Name, address *wire.Signed) error {
+	if address == nil {
+		return nil
+	}
+	return v.Judge(caller, v.LearnAddresses(ctx, address))
 }

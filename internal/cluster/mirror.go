@@ -2,8 +2,8 @@
 //
 // A [Mirror] is that knowledge on disk: the ledger, and where the peers listen.
 // Peers, clients and the CA each keep one, and check all that goes into it. A
-// [View] adds the network: it calls peers by name, fetches news and submits
-// entries. Both are safe for concurrent use, and several processes may mirror
+// [View] adds the network: it calls peers by name, directly or through circuits,
+// fetches and broadcasts news, and submits entries. Both are safe for concurrent use, and several processes may mirror
 // into one directory.
 package cluster
 

@@ -31,7 +31,7 @@ func open(t testing.TB, dir string, trust *pki.Trust) *Mirror {
 func founded(t testing.TB, dir string, founder *pki.Credential) *Mirror {
 	t.Helper()
 	m := open(t, dir, founder.Trust())
-	block, err := ledger.Found(founder, ledger.Founding{Geometry: ledger.Hypercube, Replicas: 4})
+	block, err := ledger.Found(founder, ledger.Founding{Geometry: "hypercube", Replicas: 4})
 	faulttest.Must(t, err)
 	faulttest.Must(t, m.Append(t.Context(), block))
 	faulttest.Must(t, m.Advertise(t.Context(), founder, home, time.Now()))

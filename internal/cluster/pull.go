@@ -89,43 +89,21 @@ func (v *View) callCA(ctx context.Context, route string, request, reply proto.Me
 	return wire.Decode(body, reply)
 }
 
-// pullSeeds learns from the first of the seeds to answer.
-func (v *View) pullSeeds(ctx context.Context) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	results := make(chan error, len(v.config.Seeds))
-	for _, address := range v.config.Seeds {
-		go func() { results <- v.pullAddress(ctx, address) }()
+// Exchange is a heartbeat: Pull with what a peer says of itself, both ways.
+func (v *View) Exchange(ctx context.Context, peer pki.Name, vitals *wire.Vitals, mark *wire.Mark) (last *wire.News, err error) {
+	err = v.drain(ctx, peer, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
+		question.Vitals, question.Mark, last = vitals, mark, news
+		return v.Call(ctx, peer, transport.Control, wire.MethodSync, question, news)
+	})
+	if err == nil {
+		v.NoteLoad(peer, last.GetVitals().GetLoad())
 	}
-	var failure error
-	for range v.config.Seeds {
-		err := <-results
-		if err == nil {
-			return nil
-		}
-		failure = MoreTelling(failure, err)
-	}
-	return failure
+	return last, err
 }
 
-func (v *View) pullAddress(ctx context.Context, address string) error {
-	session, err := v.config.Endpoint.Session(ctx, address, "")
-	if err != nil {
-		return err
-	}
-	name := session.Peer().Name
-	if name == v.Name() && v.config.Local != nil {
-		return fault.Unavailable.Errorf("%s is this peer's own address", address)
-	}
-	return v.drain(ctx, name, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
-		body, err := proto.Marshal(question)
-		if err != nil {
-			return err
-		}
-		if body, err = session.Call(ctx, transport.Control, wire.MethodSync, body); err != nil {
-			return err
-		}
-		return v.Judge(name, wire.Decode(body, news))
+func (v *View) pullSession(ctx context.Context, session *transport.Session) error {
+	return v.drain(ctx, session.Peer().Name, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
+		return v.callOn(ctx, session, wire.MethodSync, question, news)
 	})
 }
 
@@ -140,7 +118,7 @@ func (v *View) Connect(ctx context.Context) error {
 	if errors.Is(errCA, ErrSplit) {
 		return errCA
 	}
-	if len(v.config.Seeds) > 0 {
+	if len(v.config.Seeds) > 0 || v.config.LAN && !v.State().Founded() {
 		if err := v.pullSeeds(ctx); err != nil {
 			return err
 		}
@@ -161,7 +139,7 @@ func (v *View) Refresh(ctx context.Context) error {
 		return nil
 	}
 	known := v.Question()
-	if len(v.config.Seeds) > 0 && v.pullSeeds(ctx) == nil {
+	if v.hasSeeds() && v.pullSeeds(ctx) == nil {
 		return nil
 	}
 	if v.PullCA(ctx) == nil && !proto.Equal(known, v.Question()) {
@@ -186,26 +164,28 @@ func (v *View) pullUntil(ctx context.Context, peers []pki.Name, eager int, enoug
 	return failure
 }
 
-// sources returns whom to ask for news: likely, if it is a member, then the
-// coordinators, who hear first, then others.
+// sources returns whom to ask for news: likely, if it is a member, then a peer's
+// links, then the coordinators, who hear first, then others.
 func (v *View) sources(likely pki.Name) []pki.Name {
 	state := v.State()
-	members := state.Peers()
+	members, links := state.Peers(), state.Graph().Links(v.Name())
 	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] }) //nolint:gosec // any spread will do
 	order := func(peer pki.Name) int {
 		switch {
 		case peer == likely:
 			return 0
-		case slices.Contains(state.Coordinators(), peer):
+		case slices.Contains(links, peer):
 			return 1
+		case slices.Contains(state.Coordinators(), peer):
+			return 2
 		}
-		return 2
+		return 3
 	}
 	slices.SortStableFunc(members, func(a, b pki.Name) int { return order(a) - order(b) })
 	if v.config.Local != nil {
 		members = slices.DeleteFunc(members, func(peer pki.Name) bool { return peer == v.Name() })
 	}
-	return v.Rank(members)[:min(len(members), maxSources)]
+	return v.rankByStanding(members)[:min(len(members), maxSources)]
 }
 
 // MoreTelling returns the failure that says more of the cause: a refusal says

@@ -57,7 +57,7 @@ func (v *View) Submit(ctx context.Context, goal Goal) error {
 func (v *View) offer(ctx context.Context, state *ledger.State, entry *wire.Entry) (refusals int, failure error) {
 	ctx, cancel := context.WithTimeout(ctx, offerTimeout)
 	defer cancel()
-	request := &wire.SubmitRequest{LedgerIndex: state.Head().Index, Entry: entry}
+	request := &wire.SubmitRequest{LedgerIndex: state.Head().Index, Entry: entry, Address: v.book.current().addresses[v.Name()].signed}
 	submit := func(ctx context.Context, coordinator pki.Name) (struct{}, error) {
 		if err := v.Call(ctx, coordinator, transport.Data, wire.MethodSubmit, request, &wire.Empty{}); err != nil {
 			return struct{}{}, err
@@ -90,8 +90,8 @@ func (v *View) Introduce(ctx context.Context) error {
 	return err
 }
 
-// Spread tells every member of the view's head, and of its address if it has one.
-// It gives them a moment to catch up.
+// Spread tells every linked member of the view's head, and of its address if it has
+// one. It gives them a moment to catch up. Unlike a broadcast, it relies on no other peer.
 func (v *View) Spread(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, spreadTimeout)
 	defer cancel()
@@ -104,7 +104,7 @@ func (v *View) Spread(ctx context.Context) {
 		}
 		return struct{}{}, v.Judge(peer, v.Learn(ctx, &news))
 	}
-	for range fanout.Ask(ctx, fanout.All(v.State().Peers()), tell) {
+	for range fanout.Ask(ctx, fanout.All(v.State().Linked()), tell) {
 		continue // only the wait matters
 	}
 }

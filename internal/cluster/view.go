@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -26,6 +27,8 @@ type Config struct {
 	Reputation *reputation.Table
 	CA         *enroll.CA // nil if none is known
 	Seeds      []string   // addresses of peers, from the command line
+	LAN        bool       // look for more seeds by mDNS
+	Route      Route
 
 	// Local answers a peer's calls to itself.
 	Local transport.Handler
@@ -40,11 +43,16 @@ type View struct {
 	behind chan pki.Name // a sign that the ledger has grown, and who may have it
 
 	pulls sync.Map // of pki.Name to a chan struct{} that admits one pull at a time
+	ways  sync.Map // of pki.Name to *way
+	seed  atomic.Pointer[transport.Session]
+
+	breaks     breaks
+	broadcasts broadcasts
 }
 
 // New returns a view. It has nothing to close: the endpoint stays the caller's.
 func New(config Config) *View {
-	return &View{Mirror: config.Mirror, config: config, behind: make(chan pki.Name, 1)}
+	return &View{Mirror: config.Mirror, config: config, behind: make(chan pki.Name, 1), broadcasts: newBroadcasts()}
 }
 
 // Self returns the credential that the view acts with.
@@ -52,9 +60,6 @@ func (v *View) Self() *pki.Credential { return v.config.Self }
 
 // Name returns the name in that credential.
 func (v *View) Name() pki.Name { return v.config.Self.Identity().Name }
-
-// Rank returns peers in a new slice, those most likely to answer well first.
-func (v *View) Rank(peers []pki.Name) []pki.Name { return v.config.Reputation.Rank(peers, time.Now()) }
 
 // Call asks a peer something, and decodes its reply.
 func (v *View) Call(ctx context.Context, peer pki.Name, lane transport.Lane, method transport.Method, request, reply proto.Message) error {
@@ -76,18 +81,41 @@ func (v *View) send(ctx context.Context, peer pki.Name, lane transport.Lane, met
 	if v.config.Local != nil && peer == v.Name() {
 		return v.config.Local(ctx, transport.Request{From: v.Self().Identity(), Lane: lane, Method: method, Body: body})
 	}
-	if v.config.Reputation.Tier(peer, time.Now()) == reputation.Blocked {
-		return nil, fault.Unavailable.Errorf("blocked for misconduct")
+	if err := v.mayCall(peer); err != nil {
+		return nil, err
 	}
-	address := v.Address(peer)
-	if address == "" {
-		return nil, fault.Unavailable.Errorf("its address is not known yet")
-	}
-	session, err := v.config.Endpoint.Session(ctx, address, peer)
+	session, err := v.session(ctx, peer)
 	if err != nil {
 		return nil, err
 	}
-	return session.Call(ctx, lane, method, body)
+	started := time.Now()
+	reply, err := session.Call(ctx, lane, method, body)
+	if err == nil {
+		v.noteAnswer(peer, started, lane == transport.Data && method == wire.MethodKey)
+	}
+	return reply, err
+}
+
+func (v *View) mayCall(peer pki.Name) error {
+	switch {
+	case v.config.Reputation.Tier(peer, time.Now()) == reputation.Blocked:
+		return fault.Unavailable.Errorf("blocked for misconduct")
+	case v.State().Standing(peer).Course == ledger.Removed:
+		return fault.Unavailable.Errorf("removed from the cluster")
+	}
+	return nil
+}
+
+// callOn makes a control call on one session, whichever way the peer is reached otherwise.
+func (v *View) callOn(ctx context.Context, session *transport.Session, method transport.Method, request, reply proto.Message) error {
+	body, err := proto.Marshal(request)
+	if err != nil {
+		return err
+	}
+	if body, err = session.Call(ctx, transport.Control, method, body); err != nil {
+		return err
+	}
+	return v.Judge(session.Peer().Name, wire.Decode(body, reply))
 }
 
 // Judge takes the result of checking what sender sent, charges sender if that

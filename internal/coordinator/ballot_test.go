@@ -15,7 +15,7 @@ import (
 func TestOnlyTheFirstValidBodyBecomesABlock(t *testing.T) {
 	ca := pkitest.New(t)
 	p1 := ca.Issue("p1", pki.Peer)
-	genesis, err := ledger.Found(p1, ledger.Founding{Geometry: ledger.Hypercube, Replicas: 4})
+	genesis, err := ledger.Found(p1, ledger.Founding{Geometry: "hypercube", Replicas: 4})
 	faulttest.Must(t, err)
 	state, err := ledger.Empty(ca.Trust).Extend(genesis)
 	faulttest.Must(t, err)

@@ -36,15 +36,17 @@ const (
 // Coordinator is one peer's part in ordering the ledger.
 type Coordinator struct {
 	view    *cluster.View
+	maySit  func(*ledger.State) bool
 	dir     string
 	log     *slog.Logger
 	pending *pool
 	inbox   chan message
 }
 
-// New returns a coordinator that keeps its Raft logs in dir.
-func New(view *cluster.View, dir string, log *slog.Logger) *Coordinator {
-	return &Coordinator{view: view, dir: dir, log: log, pending: newPool(), inbox: make(chan message, inboxSize)}
+// New returns a coordinator that keeps its Raft logs in dir. It stays off a council
+// while maySit says that it may have forgotten its promises there.
+func New(view *cluster.View, dir string, maySit func(*ledger.State) bool, log *slog.Logger) *Coordinator {
+	return &Coordinator{view: view, maySit: maySit, dir: dir, log: log, pending: newPool(), inbox: make(chan message, inboxSize)}
 }
 
 // Run serves on each council that names this peer, until ctx ends.
@@ -52,7 +54,7 @@ func (c *Coordinator) Run(ctx context.Context) {
 	var carried *message
 	for ctx.Err() == nil {
 		state, outdated := c.view.Watch()
-		if !slices.Contains(state.Coordinators(), c.view.Name()) {
+		if !slices.Contains(state.Coordinators(), c.view.Name()) || !c.maySit(state) {
 			select {
 			case <-outdated:
 			case <-ctx.Done():

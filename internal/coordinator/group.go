@@ -116,10 +116,12 @@ func (g *group) step(m *raftpb.Message) {
 	}
 }
 
+func (g *group) leads() bool { return g.node.BasicStatus().RaftState == raft.StateLeader }
+
 // idleLeader reports whether this member leads, with all of its log committed.
 func (g *group) idleLeader() bool {
 	status := g.node.BasicStatus()
-	return status.RaftState == raft.StateLeader && status.GetCommit() == g.lastIndex()
+	return g.leads() && status.GetCommit() == g.lastIndex()
 }
 
 // settle puts Raft's changes on disk, and only then returns the messages to send

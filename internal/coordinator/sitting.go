@@ -64,7 +64,7 @@ func (c *Coordinator) serve(ctx context.Context, state *ledger.State, early *mes
 			return nil, err
 		}
 	}
-	return s.run(ctx, c.inbox)
+	return s.run(ctx, c.inbox, c.maySit)
 }
 
 func (c *Coordinator) sit(state *ledger.State) (*sitting, error) {
@@ -112,12 +112,16 @@ func (c *Coordinator) deliver(ctx context.Context, to pki.Name, outbox <-chan *w
 	}
 }
 
-func (s *sitting) run(ctx context.Context, inbox <-chan message) (*message, error) {
+func (s *sitting) run(ctx context.Context, inbox <-chan message, maySit func(*ledger.State) bool) (*message, error) {
+	announced := s.view.State().Head().Index
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for {
 		state, outdated := s.view.Watch()
-		if state.Council() != s.council {
+		if state.Head().Index > announced && s.group.leads() {
+			s.view.Announce(announced)
+		}
+		if announced = state.Head().Index; state.Council() != s.council || !maySit(state) {
 			return nil, nil
 		}
 		if err := s.advance(ctx, state); err != nil {

@@ -15,7 +15,11 @@ import (
 	"example.com/orthant/pki/authority"
 )
 
-const pollInterval = 5 * time.Millisecond
+const (
+	pollInterval = 5 * time.Millisecond
+	// The peers share a disk, and each lays in a part of this as ballast.
+	reserve = 32 << 20
+)
 
 // Peer is a node that runs in the background.
 type Peer struct {
@@ -48,6 +52,7 @@ func (n *Net) startNext(ctx context.Context) (_ *Peer, err error) {
 	name := pki.Name(fmt.Sprintf("peer%d", len(n.peers)+1))
 	config := node.Defaults()
 	config.Dir, config.Log, config.Bootstrap = n.Dir(name), n.log.With("node", name), len(n.peers) == 0
+	config.Reserve = reserve
 	if !config.Bootstrap {
 		config.Join = []string{n.peers[0].Address}
 	}
@@ -90,6 +95,16 @@ func Start(ctx context.Context, config node.Config) (*Peer, error) {
 	return p, nil
 }
 
+// HasEnded reports whether the peer has stopped.
+func (p *Peer) HasEnded() bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
+	}
+}
+
 // Stop stops the peer, and returns its failure if it had one.
 func (p *Peer) Stop() error {
 	p.stop()
@@ -102,10 +117,8 @@ func Settle(ctx context.Context, peers ...*Peer) error {
 	for {
 		var waiting error
 		for _, p := range peers {
-			select {
-			case <-p.ended:
+			if p.HasEnded() {
 				return fmt.Errorf("%s: %w", p.Name, cmp.Or[error](p.err, fault.Other.Errorf("it was stopped")))
-			default:
 			}
 			if err := p.Ready(); err != nil {
 				waiting = fmt.Errorf("%s: %w", p.Name, err)

@@ -27,13 +27,14 @@ type Guard struct {
 // Caller is an authenticated identity whose call has been admitted.
 type Caller struct {
 	engine.Subject
-	Remote netip.AddrPort // zero for a peer's call to itself
+	Remote netip.AddrPort // zero for a peer's call to itself, and through a circuit
+	Via    pki.Name       // the last relay of a circuit
 }
 
 // Admit counts a call, and refuses one from a caller that is blocked or too fast.
 func (g *Guard) Admit(request transport.Request) (Caller, error) {
 	tier, err := g.Reputation.Admit(request.From.Name, time.Now())
-	return Caller{subject(request.From, tier), request.Remote}, err
+	return Caller{subject(request.From, tier), request.Remote, request.Via}, err
 }
 
 // Absent stands for an identity that is not calling, such as a record's writer.
@@ -85,6 +86,8 @@ func (c Caller) Event(facts engine.Facts, decision engine.Decision) audit.Event 
 	}
 	if c.Remote.IsValid() {
 		event.Remote = c.Remote.String()
+	} else if c.Via != "" {
+		event.Remote = "via " + string(c.Via)
 	}
 	return event
 }

@@ -13,9 +13,10 @@ import (
 
 // Founding holds the choices of a cluster's first peer.
 type Founding struct {
-	Geometry string
-	Replicas uint32
-	Vertex   string // bits, or empty for the lowest
+	Geometry    string
+	Replicas    uint32
+	Vertex      string // bits, or empty for the lowest
+	Incarnation string
 }
 
 // Found returns the first block of a new ledger.
@@ -26,10 +27,11 @@ func Found(founder *pki.Credential, choices Founding) (*wire.Block, error) {
 	}
 	empty := Empty(founder.Trust())
 	founding, err := empty.sign(founder, &wire.Statement{Kind: &wire.Statement_Founding{Founding: &wire.Founding{
-		Geometry: choices.Geometry,
-		Replicas: choices.Replicas,
-		Vertex:   choices.Vertex,
-		Nonce:    []byte(rand.Text()),
+		Geometry:    choices.Geometry,
+		Replicas:    choices.Replicas,
+		Vertex:      choices.Vertex,
+		Nonce:       []byte(rand.Text()),
+		Incarnation: choices.Incarnation,
 	}}})
 	if err != nil {
 		return nil, err
@@ -60,8 +62,41 @@ func Introduce(self *pki.Credential) (*wire.Entry, error) {
 }
 
 // Join returns the entry by which a peer asks for a vertex: any, if it is empty.
-func (s *State) Join(peer *pki.Credential, vertex string) (*wire.Entry, error) {
-	return s.sign(peer, &wire.Statement{Kind: &wire.Statement_Join{Join: &wire.Join{Vertex: vertex}}})
+func (s *State) Join(peer *pki.Credential, vertex, incarnation string) (*wire.Entry, error) {
+	return s.sign(peer, &wire.Statement{Kind: &wire.Statement_Join{Join: &wire.Join{Vertex: vertex, Incarnation: incarnation}}})
+}
+
+// Testify returns the entry by which witness says how it finds peer.
+func (s *State) Testify(witness *pki.Credential, peer pki.Name, found Condition) (*wire.Entry, error) {
+	return s.sign(witness, &wire.Statement{Kind: &wire.Statement_Testimony{Testimony: &wire.Testimony{Peer: string(peer), Condition: found}}})
+}
+
+// Return returns the entry by which a member says that it is up, and with which store.
+func (s *State) Return(peer *pki.Credential, incarnation string) (*wire.Entry, error) {
+	return s.sign(peer, &wire.Statement{Kind: &wire.Statement_Return{Return: &wire.Return{Incarnation: incarnation}}})
+}
+
+// Leave returns the entry by which a member, or an admin, has it hand over and go.
+func (s *State) Leave(author *pki.Credential, peer pki.Name) (*wire.Entry, error) {
+	return s.sign(author, &wire.Statement{Kind: &wire.Statement_Leave{Leave: &wire.Leave{Peer: string(peer)}}})
+}
+
+// Remove returns the entry that shuts a peer out.
+func (s *State) Remove(admin *pki.Credential, peer pki.Name) (*wire.Entry, error) {
+	return s.sign(admin, &wire.Statement{Kind: &wire.Statement_Removal{Removal: &wire.Removal{Peer: string(peer)}}})
+}
+
+// Configure returns the entry that replaces the settings.
+func (s *State) Configure(admin *pki.Credential, settings Settings) (*wire.Entry, error) {
+	if err := settings.check(); err != nil {
+		return nil, err
+	}
+	return s.sign(admin, &wire.Statement{Kind: &wire.Statement_Settings{Settings: settings.wire()}})
+}
+
+// Salvage returns the entry that lets the running change go on with the copies that are left.
+func (s *State) Salvage(admin *pki.Credential) (*wire.Entry, error) {
+	return s.sign(admin, &wire.Statement{Kind: &wire.Statement_Salvage{Salvage: &wire.Salvage{Epoch: s.epoch}}})
 }
 
 // Ready returns the entry by which a peer says that it holds its share of Next.

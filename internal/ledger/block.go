@@ -44,19 +44,24 @@ func (s *State) Compose(entries []*wire.Entry) ([]byte, error) {
 
 // Consider checks a body that has no votes yet, and returns the head to vote for.
 func (s *State) Consider(body []byte) (Head, error) {
-	after, err := s.extend(body, strict)
+	after, recoverer, err := s.extend(body, strict)
 	if err != nil {
 		return Head{}, err
+	}
+	if recoverer != "" {
+		return Head{}, fault.Denied.Errorf("a recovery is not for coordinators to vote on")
 	}
 	return after.head, nil
 }
 
 // Extend returns the state after block, which needs valid entries and the votes
 // of a majority of the coordinators. Those are the ones from before the block,
-// so that nobody can vote themselves in.
+// so that nobody can vote themselves in. A recovery has its admin's vote instead.
 func (s *State) Extend(block *wire.Block) (*State, error) {
-	after, err := s.extend(block.GetBody(), strict)
+	after, recoverer, err := s.extend(block.GetBody(), strict)
 	switch {
+	case recoverer != "":
+		err = cmp.Or(after.checkRecoverer(recoverer, after.head, block.GetVotes()), wire.RefuseUnknown(block))
 	case err == nil:
 		voters := s
 		if !s.Founded() {
@@ -77,7 +82,35 @@ func (s *State) Extend(block *wire.Block) (*State, error) {
 	return after, nil
 }
 
-func (s *State) extend(encoded []byte, how scrutiny) (*State, error) {
+// extend also returns the admin whose recovery the body is, if it is one.
+func (s *State) extend(encoded []byte, how scrutiny) (_ *State, recoverer pki.Name, err error) {
+	entries, err := s.entriesOf(encoded)
+	if err != nil {
+		return nil, "", err
+	}
+	after := *s
+	if isRecovery(entries) {
+		recoverer, err = after.applyRecovery(entries, how)
+	} else {
+		err = after.applyAll(entries, how)
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	if after.current == nil {
+		return nil, "", errors.New("the first block does not found a cluster")
+	}
+	after.head = Head{Index: s.coming(), Hash: sha256.Sum256(encoded)}
+	if !s.Founded() {
+		after.id = after.head.Hash
+	}
+	if !slices.Equal(after.coordinators, s.coordinators) || after.head.Index-s.council >= CouncilBlocks {
+		after.council = after.head.Index
+	}
+	return &after, recoverer, nil
+}
+
+func (s *State) entriesOf(encoded []byte) ([]*wire.Entry, error) {
 	if len(encoded) > MaxBlock {
 		return nil, wire.ErrMalformed
 	}
@@ -89,26 +122,19 @@ func (s *State) extend(encoded []byte, how scrutiny) (*State, error) {
 		return nil, wire.ErrNewer
 	case body.GetVersion() != version || len(body.GetEntries()) == 0:
 		return nil, wire.ErrMalformed
-	case body.GetIndex() != s.head.Index+1 || !bytes.Equal(body.GetPrevious(), s.head.Hash[:]):
+	case body.GetIndex() != s.coming() || !bytes.Equal(body.GetPrevious(), s.head.Hash[:]):
 		return nil, ErrSplit
 	}
-	after := *s
-	for _, entry := range body.GetEntries() {
-		if err := after.apply(entry, how); err != nil {
-			return nil, err
+	return body.GetEntries(), nil
+}
+
+func (s *State) applyAll(entries []*wire.Entry, how scrutiny) error {
+	for _, entry := range entries {
+		if err := s.apply(entry, how); err != nil {
+			return err
 		}
 	}
-	if after.current == nil {
-		return nil, errors.New("the first block does not found a cluster")
-	}
-	after.head = Head{Index: body.GetIndex(), Hash: sha256.Sum256(encoded)}
-	if !s.Founded() {
-		after.id = after.head.Hash
-	}
-	if !slices.Equal(after.coordinators, s.coordinators) || after.head.Index-s.council >= CouncilBlocks {
-		after.council = after.head.Index
-	}
-	return &after, nil
+	return nil
 }
 
 // IndexOf returns the index that a body claims, or zero if it is unreadable.

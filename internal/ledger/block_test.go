@@ -139,7 +139,7 @@ func TestFirstBlockNeedsItsFounder(t *testing.T) {
 	faulttest.Must(t, wire.Decode(c.blocks[0].GetBody(), &first))
 	introduction, founding := first.GetEntries()[0], first.GetEntries()[1]
 	c.wantRefused(c.reworded(c.grant("p1", "p1/"), "p1", func(s *wire.Statement) {
-		s.Kind = &wire.Statement_Founding{Founding: &wire.Founding{Geometry: ledger.Hypercube, Replicas: 1}}
+		s.Kind = &wire.Statement_Founding{Founding: &wire.Founding{Geometry: "hypercube", Replicas: 1}}
 	}), fault.Denied, "founded once")
 
 	c.State = ledger.Empty(c.ca.Trust)

@@ -58,7 +58,7 @@ func Open(ctx context.Context, path string, trust *pki.Trust) (*Chain, error) {
 		if i == 0 {
 			how = strict // shows that the file is this cluster's
 		}
-		if state, err = state.extend(blocks[i].GetBody(), how); err != nil {
+		if state, _, err = state.extend(blocks[i].GetBody(), how); err != nil {
 			return nil, fmt.Errorf("%s: block %d: %w", path, i+1, err)
 		}
 	}

@@ -10,9 +10,11 @@ import (
 
 // Summary says in words what one entry did.
 type Summary struct {
-	Author pki.Name
-	Prefix string // set for a prefix grant
-	Text   string
+	Author  pki.Name
+	Prefix  string // set for a prefix grant
+	Text    string
+	Joins   bool
+	Manages bool // it is an admin's business, or a peer's wish to leave
 }
 
 // Summarise describes the entries of a block.
@@ -40,17 +42,39 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
 		return Summary{}, err
 	}
-	return Summary{pki.Name(statement.GetAuthor()), statement.GetGrant().GetPrefix(), describe(&statement)}, nil
+	summary := Summary{Author: pki.Name(statement.GetAuthor()), Prefix: statement.GetGrant().GetPrefix(), Text: describe(&statement)}
+	switch statement.GetKind().(type) {
+	case *wire.Statement_Join:
+		summary.Joins = true
+	case *wire.Statement_Leave, *wire.Statement_Removal, *wire.Statement_Settings, *wire.Statement_Salvage, *wire.Statement_Recovery:
+		summary.Manages = true
+	}
+	return summary, nil
 }
 
 func describe(statement *wire.Statement) string {
-	switch {
-	case statement.GetFounding() != nil:
+	switch kind := statement.GetKind().(type) {
+	case *wire.Statement_Founding:
 		return "founded the cluster"
-	case statement.GetJoin() != nil:
+	case *wire.Statement_Join:
 		return "joined"
-	case statement.GetReady() != nil:
-		return fmt.Sprintf("ready for epoch %d", statement.GetReady().GetEpoch())
+	case *wire.Statement_Ready:
+		return fmt.Sprintf("ready for epoch %d", kind.Ready.GetEpoch())
+	case *wire.Statement_Testimony:
+		condition := strings.TrimPrefix(kind.Testimony.GetCondition().String(), "CONDITION_")
+		return fmt.Sprintf("finds %s %s", kind.Testimony.GetPeer(), strings.ToLower(condition))
+	case *wire.Statement_Return:
+		return "returned"
+	case *wire.Statement_Leave:
+		return fmt.Sprintf("has %s leave", kind.Leave.GetPeer())
+	case *wire.Statement_Removal:
+		return "removed " + kind.Removal.GetPeer()
+	case *wire.Statement_Settings:
+		return "set " + settingsOf(kind.Settings).String()
+	case *wire.Statement_Salvage:
+		return fmt.Sprintf("accepted the loss of data in epoch %d", kind.Salvage.GetEpoch())
+	case *wire.Statement_Recovery:
+		return fmt.Sprintf("recovered the ledger, and removed [%s]", strings.Join(kind.Recovery.GetRemoved(), " "))
 	}
 	list := statement.GetGrant().GetList()
 	return fmt.Sprintf("prefix grant: readers [%s], writers [%s]",

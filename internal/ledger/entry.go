@@ -44,7 +44,7 @@ func (s *State) apply(entry *wire.Entry, how scrutiny) error {
 	case *wire.Entry_Introduction:
 		return s.introduce(kind.Introduction, how)
 	case *wire.Entry_Statement:
-		return s.applyStatement(kind.Statement, how)
+		return s.applyStatement(kind.Statement, how, s.enact)
 	}
 	return wire.ErrMalformed
 }
@@ -80,7 +80,8 @@ func checkIntroduction(trust *pki.Trust, introduction *wire.Introduction) (pki.I
 	return identity, trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, key, introduction.GetEncryptionKeySignature())
 }
 
-func (s *State) applyStatement(signed *wire.Signed, how scrutiny) error {
+// applyStatement checks who made a statement, and when, and leaves the rest to enact.
+func (s *State) applyStatement(signed *wire.Signed, how scrutiny, enact func(pki.Name, *wire.Statement) error) error {
 	var statement wire.Statement
 	if err := wire.DecodeSigned(signed.GetMessage(), &statement); err != nil {
 		return err
@@ -92,6 +93,8 @@ func (s *State) applyStatement(signed *wire.Signed, how scrutiny) error {
 		return fault.Denied.Errorf("the statement's author %.64q is not in the ledger", name)
 	case !bytes.Equal(statement.GetLedger(), s.id[:]):
 		return fault.Denied.Errorf("the statement was made for another ledger")
+	case author.standing.Course == Removed:
+		return fault.Denied.Errorf("%s has been removed from the cluster", name)
 	case statement.GetSequence() != author.sequence+1:
 		return fault.Conflict.Errorf("statement %d of %s is out of turn", statement.GetSequence(), name)
 	case (statement.GetFounding() != nil) != (s.current == nil):
@@ -106,28 +109,55 @@ func (s *State) applyStatement(signed *wire.Signed, how scrutiny) error {
 			return err
 		}
 	}
-	var err error
-	switch kind := statement.GetKind().(type) {
-	case *wire.Statement_Founding:
-		err = s.found(name, kind.Founding)
-	case *wire.Statement_Join:
-		err = s.join(name, kind.Join)
-	case *wire.Statement_Ready:
-		err = s.ready(name, kind.Ready)
-	case *wire.Statement_Grant:
-		err = s.grant(name, &author, kind.Grant)
-	default:
-		err = wire.ErrMalformed
-	}
-	if err != nil {
+	if err := enact(name, &statement); err != nil {
 		return err
 	}
-	author.sequence++
-	s.accounts, _, _ = s.accounts.Insert([]byte(name), author)
+	s.edit(name, func(author *account) { author.sequence++ })
 	return nil
 }
 
-func (s *State) grant(name pki.Name, author *account, grant *wire.PrefixGrant) error {
+func (s *State) enact(author pki.Name, statement *wire.Statement) error {
+	switch kind := statement.GetKind().(type) {
+	case *wire.Statement_Founding:
+		return s.found(author, kind.Founding)
+	case *wire.Statement_Join:
+		return s.join(author, kind.Join)
+	case *wire.Statement_Ready:
+		return s.ready(author, kind.Ready)
+	case *wire.Statement_Grant:
+		return s.grant(author, kind.Grant)
+	case *wire.Statement_Testimony:
+		return s.testify(author, kind.Testimony)
+	case *wire.Statement_Return:
+		return s.comeBack(author, kind.Return)
+	case *wire.Statement_Leave:
+		return s.leave(author, kind.Leave)
+	case *wire.Statement_Removal:
+		return s.remove(author, kind.Removal)
+	case *wire.Statement_Settings:
+		return s.configure(author, kind.Settings)
+	case *wire.Statement_Salvage:
+		return s.acceptLoss(author, kind.Salvage)
+	case *wire.Statement_Recovery:
+		return fault.Denied.Errorf("a recovery needs a block of its own")
+	}
+	return wire.ErrMalformed
+}
+
+func (s *State) edit(name pki.Name, change func(*account)) {
+	known, _ := s.accounts.Get([]byte(name))
+	change(&known)
+	s.accounts, _, _ = s.accounts.Insert([]byte(name), known)
+}
+
+func (s *State) requireAdmin(author pki.Name, deed string) error {
+	if identity, _ := s.Identity(author); identity.Role != pki.Admin {
+		return fault.Denied.Errorf("%s has the role %s, and only an admin may %s", author, identity.Role, deed)
+	}
+	return nil
+}
+
+func (s *State) grant(name pki.Name, grant *wire.PrefixGrant) error {
 	prefix, err := acl.ParsePrefix(grant.GetPrefix())
 	if err != nil {
 		return err
@@ -137,6 +167,7 @@ func (s *State) grant(name pki.Name, author *account, grant *wire.PrefixGrant) e
 		return err
 	}
 	old := s.Grant(prefix)
+	author, _ := s.accounts.Get([]byte(name))
 	grantees := author.grantees - len(old.Readers) - len(old.Writers) + len(list.Readers) + len(list.Writers)
 	switch {
 	case prefix.Owner() != name:
@@ -149,6 +180,6 @@ func (s *State) grant(name pki.Name, author *account, grant *wire.PrefixGrant) e
 	default:
 		s.grants, _, _ = s.grants.Insert([]byte(prefix), list)
 	}
-	author.grantees = grantees
+	s.edit(name, func(author *account) { author.grantees = grantees })
 	return nil
 }

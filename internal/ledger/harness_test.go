@@ -57,7 +57,7 @@ func (c *cluster) who(name pki.Name, edits ...func(*x509.Certificate)) *pki.Cred
 
 // found starts a new ledger under the same CA.
 func (c *cluster) found(founder pki.Name) {
-	block, err := ledger.Found(c.who(founder), ledger.Founding{Geometry: ledger.Hypercube, Replicas: 4})
+	block, err := ledger.Found(c.who(founder), ledger.Founding{Geometry: "hypercube", Replicas: 4})
 	faulttest.Must(c.t, err)
 	c.State, c.blocks = ledger.Empty(c.ca.Trust), nil
 	c.extend(block)
@@ -79,7 +79,7 @@ func (c *cluster) introduction(name pki.Name) *wire.Entry {
 }
 
 func (c *cluster) join(name pki.Name, vertex string) *wire.Entry {
-	return c.entry(c.Join(c.who(name), vertex))
+	return c.entry(c.Join(c.who(name), vertex, ""))
 }
 
 func (c *cluster) ready(name pki.Name) *wire.Entry { return c.entry(c.Ready(c.who(name))) }

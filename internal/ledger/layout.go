@@ -15,12 +15,21 @@ type Layout struct {
 	placement func() *overlay.Layout // lazy: replaying a ledger passes many layouts by
 }
 
-func newLayout(members []overlay.Member, dimension, replicas int) *Layout {
+func (s *State) newLayout(members []overlay.Member) *Layout {
+	geometry, dimension, copies := s.geometry, s.dimension, min(s.settings.Replicas, len(members))
 	return &Layout{
 		Members:   members,
-		Sizes:     SizesFor(min(replicas, len(members))),
-		placement: sync.OnceValue(func() *overlay.Layout { return overlay.Place(members, dimension, replicas) }),
+		Sizes:     SizesFor(copies),
+		placement: sync.OnceValue(func() *overlay.Layout { return geometry.Place(members, dimension, copies) }),
 	}
+}
+
+// matches reports whether other has the same members and copies. Two nil layouts match.
+func (l *Layout) matches(other *Layout) bool {
+	if l == nil || other == nil {
+		return l == other
+	}
+	return l.Copies == other.Copies && slices.Equal(l.Members, other.Members)
 }
 
 // Has reports whether peer is one of the members. A nil layout has none.
@@ -104,4 +113,20 @@ func (groups Groups) Replicas() []pki.Name {
 		}
 	}
 	return all
+}
+
+// Shared returns, for each other member, the partitions that it holds together with peer.
+func (l *Layout) Shared(peer pki.Name) map[pki.Name][]overlay.Partition {
+	shared := map[pki.Name][]overlay.Partition{}
+	for partition := range overlay.Partition(overlay.Partitions) {
+		if !l.Holds(peer, partition) {
+			continue
+		}
+		for _, other := range l.placement().Replicas(partition) {
+			if other != peer {
+				shared[other] = append(shared[other], partition)
+			}
+		}
+	}
+	return shared
 }

@@ -9,9 +9,10 @@ import (
 )
 
 func TestOwnerAtTheLimitOfGrantsCanOnlyChangeOrRemoveThem(t *testing.T) {
-	s, alice := Empty(nil), &account{grantees: maxGranteesPerOwner - 1}
+	s := Empty(nil)
+	s.edit("alice", func(alice *account) { alice.grantees = maxGranteesPerOwner - 1 })
 	grant := func(prefix string, readers ...string) error {
-		return s.grant("alice", alice, &wire.PrefixGrant{Prefix: prefix, List: &wire.AccessList{Readers: readers}})
+		return s.grant("alice", &wire.PrefixGrant{Prefix: prefix, List: &wire.AccessList{Readers: readers}})
 	}
 	faulttest.Must(t, grant("alice/a", "bob"))
 	faulttest.Must(t, grant("alice/a", "*"))

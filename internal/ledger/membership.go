@@ -1,8 +1,10 @@
 package ledger
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
+	"sync"
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
@@ -10,31 +12,113 @@ import (
 	"example.com/orthant/pki"
 )
 
+// Course says whether a peer is to stay in the cluster.
+type Course uint8
+
+// The courses. A peer keeps the last two when it is no longer a member.
+const (
+	Staying Course = iota
+	Leaving        // it serves until its share is elsewhere
+	Removed        // it is shut out for good
+)
+
+// Standing is what the ledger knows of a peer, beside its place.
+type Standing struct {
+	Condition Condition
+	Course    Course
+	// Blank is set while the peer may lack records that it has acknowledged, or that
+	// its layout counts on. It then is nobody's source, and in no quorum.
+	Blank       bool
+	Incarnation string
+	UpSince     uint64 // the block in which it joined or last returned
+
+	testimonies []testimony
+}
+
+// Standing returns a peer's standing, which is zero if it has never joined.
+func (s *State) Standing(peer pki.Name) Standing {
+	known, _ := s.accounts.Get([]byte(peer))
+	return known.standing
+}
+
+func (s *State) amend(peer pki.Name, change func(*Standing)) {
+	s.edit(peer, func(known *account) { change(&known.standing) })
+}
+
+// Member returns a peer's place, if it is one of Members.
+func (s *State) Member(peer pki.Name) (overlay.Member, bool) {
+	i := slices.IndexFunc(s.members, func(member overlay.Member) bool { return member.Name == peer })
+	if i < 0 {
+		return overlay.Member{}, false
+	}
+	return s.members[i], true
+}
+
+// IsMember reports whether peer is one of Members.
+func (s *State) IsMember(peer pki.Name) bool {
+	_, is := s.Member(peer)
+	return is
+}
+
+func (s *State) requireMember(peer pki.Name) error {
+	if !s.IsMember(peer) {
+		return fault.Invalid.Errorf("%.64q is not a member of the cluster", peer).WithHint("peer status lists the members")
+	}
+	return nil
+}
+
+func (s *State) membersWhere(match func(pki.Name, Standing) bool) []overlay.Member {
+	return slices.DeleteFunc(slices.Clone(s.members), func(member overlay.Member) bool { return !match(member.Name, s.Standing(member.Name)) })
+}
+
+func checkIncarnation(incarnation string) error {
+	if len(incarnation) > maxIncarnation {
+		return wire.ErrMalformed
+	}
+	return nil
+}
+
 func (s *State) found(name pki.Name, founding *wire.Founding) error {
-	if founding.GetGeometry() != Hypercube {
-		return fault.Invalid.Errorf("unknown geometry %.64q", founding.GetGeometry()).WithHint("this release has only hypercube")
-	}
-	replicas := int(founding.GetReplicas())
-	if replicas < 1 || replicas > MaxReplicas {
-		return fault.Invalid.Errorf("a cluster keeps 1 to %d copies, not %d", MaxReplicas, replicas)
-	}
-	founder, dimension, err := s.seat(name, founding.GetVertex())
+	geometry, err := overlay.ParseGeometry(founding.GetGeometry())
 	if err != nil {
 		return err
 	}
-	s.replicas, s.dimension, s.epoch = replicas, dimension, 1
-	s.current = newLayout([]overlay.Member{founder}, dimension, replicas)
-	s.coordinators = []pki.Name{name}
+	settings := defaultSettings(int(founding.GetReplicas()))
+	if err := settings.check(); err != nil {
+		return err
+	}
+	if err := s.enlist(name, founding.GetVertex(), founding.GetIncarnation()); err != nil {
+		return err
+	}
+	s.geometry, s.settings, s.epoch = geometry, settings, 1
+	s.current, s.coordinators = s.newLayout(s.members), []pki.Name{name}
+	s.relink()
 	return nil
 }
 
 func (s *State) join(name pki.Name, join *wire.Join) error {
-	member, dimension, err := s.seat(name, join.GetVertex())
-	if err != nil {
+	// Otherwise a restart would undo the leave.
+	if was := s.Standing(name); !s.IsMember(name) && was.Course == Leaving && was.Incarnation == join.GetIncarnation() {
+		return fault.Denied.Errorf("%s has left the cluster", name).WithHint("to join again, delete its data directory first")
+	}
+	if err := s.enlist(name, join.GetVertex(), join.GetIncarnation()); err != nil {
 		return err
 	}
-	s.waiting, s.dimension = append(slices.Clip(s.waiting), member), dimension
-	s.proposeLayout()
+	// A stream of joins must not keep a change from finishing.
+	if s.next == nil {
+		s.replan()
+	}
+	s.relink()
+	return nil
+}
+
+func (s *State) enlist(name pki.Name, vertex, incarnation string) error {
+	member, dimension, err := s.seat(name, vertex)
+	if err = cmp.Or(err, checkIncarnation(incarnation)); err != nil {
+		return err
+	}
+	s.members, s.dimension = append(slices.Clip(s.members), member), dimension
+	s.amend(name, func(standing *Standing) { *standing = Standing{Incarnation: incarnation, UpSince: s.coming()} })
 	return nil
 }
 
@@ -72,52 +156,73 @@ func (s *State) seat(name pki.Name, wanted string) (overlay.Member, int, error) 
 	return overlay.Member{Name: name, Vertex: vertex, Zone: identity.Zone}, max(dimension, s.dimension, 1), nil
 }
 
-// proposeLayout starts the change that takes in all who wait, unless one is running.
-func (s *State) proposeLayout() {
-	if s.next != nil || len(s.waiting) == 0 {
-		return
+func (s *State) leave(author pki.Name, leave *wire.Leave) error {
+	peer := pki.Name(leave.GetPeer())
+	if author != peer {
+		if err := s.requireAdmin(author, "have another peer leave"); err != nil {
+			return err
+		}
 	}
-	s.next = newLayout(slices.Concat(s.current.Members, s.waiting), s.dimension, s.replicas)
-	s.unready, s.waiting = namesOf(s.next.Members), nil
-	s.epoch++
+	return s.dismiss(peer, Leaving)
 }
 
-func (s *State) ready(name pki.Name, ready *wire.Ready) error {
-	if ready.GetEpoch() != s.epoch || !s.Awaits(name) {
-		return fault.Conflict.Errorf("epoch %d does not wait for %s", ready.GetEpoch(), name)
+func (s *State) remove(author pki.Name, removal *wire.Removal) error {
+	if err := s.requireAdmin(author, "remove a peer"); err != nil {
+		return err
 	}
-	s.unready = slices.DeleteFunc(slices.Clone(s.unready), func(peer pki.Name) bool { return peer == name })
-	if len(s.unready) > 0 {
-		return nil
+	return s.dismiss(pki.Name(removal.GetPeer()), Removed)
+}
+
+func (s *State) dismiss(peer pki.Name, course Course) error {
+	if err := s.requireMember(peer); err != nil {
+		return err
 	}
-	s.current, s.next = s.next, nil
-	s.epoch++
-	s.coordinators = fillCouncil(s.coordinators, s.current.Members)
-	s.proposeLayout()
+	if s.Standing(peer).Course >= course {
+		return fault.Conflict.Errorf("%s is already on its way out", peer)
+	}
+	after := *s
+	after.amend(peer, func(standing *Standing) { standing.Course = course })
+	after.reconsider()
+	if after.target() == nil && course == Leaving || len(after.membersWhere(after.canCoordinate)) == 0 && course == Removed {
+		return fault.Invalid.Errorf("too few peers are up to take over from %s", peer).WithHint("add a peer, or remove those that have failed")
+	}
+	*s = after
 	return nil
 }
 
-// fillCouncil raises the number of coordinators to three at three members, and to
-// five at five. Each seat goes to the most senior member from the zone that has
-// the fewest.
-func fillCouncil(sitting []pki.Name, members []overlay.Member) []pki.Name {
-	seats := min(5, len(members))
-	if seats%2 == 0 {
-		seats--
+// reconsider draws the consequences of a change in some member's standing.
+func (s *State) reconsider() {
+	s.replan()
+	s.members = s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Course == Staying || s.current.Has(name) })
+	s.fillCouncil()
+	s.relink()
+}
+
+// Linked reports whether a member of this standing is part of the overlay.
+func (standing Standing) Linked() bool { return standing.Condition == Up && standing.Course != Removed }
+
+// Linked returns the members that are part of the overlay.
+func (s *State) Linked() []pki.Name {
+	return namesOf(s.membersWhere(func(_ pki.Name, standing Standing) bool { return standing.Linked() }))
+}
+
+func (s *State) relink() {
+	frozen := *s
+	frozen.graph = nil // or each state would keep all before it alive
+	s.graph = sync.OnceValue(func() *overlay.Graph { return frozen.graphWith("") })
+}
+
+// Graph returns the overlay of the members that are up.
+func (s *State) Graph() *overlay.Graph { return s.graph() }
+
+// GraphOf returns the overlay as a member sees it, which takes itself to be up.
+func (s *State) GraphOf(peer pki.Name) *overlay.Graph {
+	if s.Standing(peer).Linked() {
+		return s.graph()
 	}
-	council := slices.Clone(sitting)
-	for len(council) < seats {
-		inZone := map[pki.Name]int{}
-		var candidates []overlay.Member
-		for _, member := range members {
-			if slices.Contains(council, member.Name) {
-				inZone[member.Zone]++
-			} else {
-				candidates = append(candidates, member)
-			}
-		}
-		chosen := slices.MinFunc(candidates, func(a, b overlay.Member) int { return inZone[a.Zone] - inZone[b.Zone] })
-		council = append(council, chosen.Name)
-	}
-	return council
+	return s.graphWith(peer)
+}
+
+func (s *State) graphWith(peer pki.Name) *overlay.Graph {
+	return s.geometry.Connect(s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Linked() || name == peer }), s.dimension)
 }

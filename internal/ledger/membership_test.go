@@ -18,14 +18,14 @@ func TestFoundingChecksItsChoices(t *testing.T) {
 	c := newCluster(t, 1)
 	for cause, choices := range map[string]ledger.Founding{
 		"unknown geometry": {Geometry: "torus", Replicas: 4},
-		"not 0":            {Geometry: ledger.Hypercube},
-		"not 17":           {Geometry: ledger.Hypercube, Replicas: 17},
-		"vertex":           {Geometry: ledger.Hypercube, Replicas: 4, Vertex: "012"},
+		"not 0":            {Geometry: "hypercube"},
+		"not 17":           {Geometry: "hypercube", Replicas: 17},
+		"vertex":           {Geometry: "hypercube", Replicas: 4, Vertex: "012"},
 	} {
 		_, err := ledger.Found(c.who("p1"), choices)
 		faulttest.Want(t, err, fault.Invalid, cause)
 	}
-	choices := ledger.Founding{Geometry: ledger.Hypercube, Replicas: 4, Vertex: "010"}
+	choices := ledger.Founding{Geometry: "hypercube", Replicas: 4, Vertex: "010"}
 	_, err := ledger.Found(c.who("alice"), choices)
 	faulttest.Want(t, err, fault.Denied, "only a peer")
 

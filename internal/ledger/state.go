@@ -1,5 +1,5 @@
 // Package ledger is the small state that a cluster agrees on: identities and
-// their keys, members and their layout, coordinators and prefix grants.
+// their keys, members and their layout, coordinators, settings and prefix grants.
 //
 // The state is a pure function of a hash chain of blocks. Coordinators only order
 // entries; each is signed by whoever may make it, and [State.Extend] checks it
@@ -33,12 +33,11 @@ const (
 	maxGranteesPerOwner = 1 << 16
 	// An X-Wing public key.
 	encryptionKeySize = 1216
+	// A random name of 128 bits, with room to spare.
+	maxIncarnation = 64
 	// CouncilBlocks is how many blocks one Raft group orders, which bounds its log.
 	CouncilBlocks = 256
 )
-
-// Hypercube is the geometry that this release knows.
-const Hypercube = "hypercube"
 
 // Hash is the SHA-256 of a block's body.
 type Hash [sha256.Size]byte
@@ -59,6 +58,7 @@ type account struct {
 	identity func() (pki.Identity, error)
 	sequence uint64
 	grantees int
+	standing Standing // of a peer
 }
 
 // State is the ledger after some number of blocks.
@@ -69,24 +69,34 @@ type State struct {
 	accounts *iradix.Tree[account]
 	grants   *iradix.Tree[acl.List]
 
-	replicas     int
-	dimension    int // of the cube that holds every member, waiting ones too
-	epoch        uint64
-	current      *Layout
-	next         *Layout          // nil unless a change is running
-	unready      []pki.Name       // members of next that have yet to sign for it
-	waiting      []overlay.Member // joined while that change was running
+	geometry  overlay.Geometry
+	settings  Settings
+	dimension int              // of the cube that holds every member; it never shrinks
+	members   []overlay.Member // by seniority
+	graph     func() *overlay.Graph
+
+	epoch   uint64
+	current *Layout
+	next    *Layout    // nil unless a change is running
+	unready []pki.Name // members of next that have yet to sign for it
+	salvage bool       // an admin has accepted that the change loses data
+
 	coordinators []pki.Name
 	council      uint64
 }
 
 // Empty returns the state before the first block.
 func Empty(trust *pki.Trust) *State {
-	return &State{trust: trust, accounts: iradix.New[account](), grants: iradix.New[acl.List]()}
+	s := &State{trust: trust, accounts: iradix.New[account](), grants: iradix.New[acl.List](), geometry: overlay.Hypercube, dimension: 1}
+	s.relink()
+	return s
 }
 
 // Trust returns the root of trust that entries are checked against.
 func (s *State) Trust() *pki.Trust { return s.trust }
+
+// coming returns the index of the block that entries are being applied for.
+func (s *State) coming() uint64 { return s.head.Index + 1 }
 
 // Head returns the last block's index and hash.
 func (s *State) Head() Head { return s.head }
@@ -147,16 +157,12 @@ func (s *State) Awaits(peer pki.Name) bool { return slices.Contains(s.unready, p
 // Dimension returns that of the cube which holds all of Members.
 func (s *State) Dimension() int { return s.dimension }
 
-// Members returns every peer that has joined or is joining, by seniority.
-func (s *State) Members() []overlay.Member {
-	switch {
-	case s.next != nil:
-		return slices.Concat(s.next.Members, s.waiting)
-	case s.current != nil:
-		return s.current.Members
-	}
-	return nil
-}
+// Geometry returns the overlay's shape, which the first block fixes.
+func (s *State) Geometry() overlay.Geometry { return s.geometry }
+
+// Members returns every peer that has joined and not gone, by seniority. Do not
+// modify them.
+func (s *State) Members() []overlay.Member { return s.members }
 
 // Peers returns the names of Members.
 func (s *State) Peers() []pki.Name { return namesOf(s.Members()) }

@@ -3,11 +3,11 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
-	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/fault"
@@ -44,7 +44,11 @@ func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.M
 	if err != nil {
 		return nil, err
 	}
-	if request.Lane == transport.Bulk && request.Method != wire.MethodKey {
+	// A removed peer may learn that it is, and do nothing else.
+	if request.Method != wire.MethodSync && n.isRemoved(caller.Name) {
+		return nil, fault.Denied.Errorf("%s has been removed from the cluster", caller.Name)
+	}
+	if request.Lane == transport.Bulk && !slices.Contains([]transport.Method{wire.MethodKey, wire.MethodFetch, wire.MethodOffer}, request.Method) {
 		return nil, fault.Invalid.Errorf("only values travel in bulk")
 	}
 	decode := func(into proto.Message) error { return n.view.Judge(caller.Name, wire.Decode(request.Body, into)) }
@@ -55,6 +59,16 @@ func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.M
 		})
 	case wire.MethodInventory:
 		return answer(ctx, caller, decode, n.replica.Inventory)
+	case wire.MethodFetch:
+		return answer(ctx, caller, decode, n.replica.Fetch)
+	case wire.MethodCompare:
+		return answer(ctx, caller, decode, n.replica.Compare)
+	case wire.MethodOffer:
+		return answer(ctx, caller, decode, n.replica.Offer)
+	case wire.MethodFlood:
+		return answer(ctx, caller, decode, n.flood)
+	case wire.MethodBroadcast:
+		return answer(ctx, caller, decode, n.hear)
 	case wire.MethodSync:
 		return answer(ctx, caller, decode, n.sync)
 	case wire.MethodSubmit:
@@ -92,13 +106,53 @@ func (n *Node) malformed(sender pki.Identity, cause error) {
 
 func (n *Node) sync(ctx context.Context, caller guard.Caller, question *wire.SyncRequest) (*wire.News, error) {
 	facts := engine.Facts{Action: engine.Follow}
-	if question.GetAddress() != nil {
+	if question.GetAddress() != nil || question.GetMark() != nil {
 		facts.Action = engine.Coordinate
 	}
 	if _, err := n.guard.Require(ctx, caller, facts); err != nil {
 		return nil, err
 	}
-	return n.view.Sync(ctx, caller.Name, question)
+	news, err := n.view.Sync(ctx, caller.Name, question)
+	if err != nil {
+		return nil, err
+	}
+	if news.Vitals = n.vitals(); n.State().IsMember(caller.Name) {
+		news.Mark = n.marks.keep(caller.Name, question.GetMark())
+	}
+	return news, nil
+}
+
+func (n *Node) hear(ctx context.Context, caller guard.Caller, said *wire.Broadcast) (*wire.Empty, error) {
+	if _, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Submit}); err != nil {
+		return nil, err
+	}
+	return &wire.Empty{}, n.view.Hear(ctx, caller.Name, said)
+}
+
+func (n *Node) flood(ctx context.Context, caller guard.Caller, flood *wire.Flood) (*wire.FloodReply, error) {
+	if _, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Relay}); err != nil {
+		return nil, err
+	}
+	return n.searches.Flood(ctx, caller.Name, flood)
+}
+
+// relay decides on a circuit, and returns the session on which it goes on.
+func (n *Node) relay(ctx context.Context, from pki.Identity, next pki.Name) (*transport.Session, error) {
+	if !n.serving.Load() || n.isRemoved(from.Name) {
+		return nil, fault.Unavailable.Errorf("the peer does not relay")
+	}
+	caller, err := n.guard.Admit(transport.Request{From: from})
+	if err == nil {
+		_, err = n.guard.Require(ctx, caller, engine.Facts{Action: engine.Relay})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return n.view.Relay(ctx, next)
+}
+
+func (n *Node) isRemoved(name pki.Name) bool {
+	return n.State().Standing(name).Course == ledger.Removed
 }
 
 func (n *Node) deliberate(ctx context.Context, caller guard.Caller, said *wire.Deliberation) (*wire.Empty, error) {
@@ -106,39 +160,6 @@ func (n *Node) deliberate(ctx context.Context, caller guard.Caller, said *wire.D
 		return nil, err
 	}
 	return &wire.Empty{}, n.coordinator.Deliberate(ctx, caller.Name, said)
-}
-
-func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.SubmitRequest) (*wire.Empty, error) {
-	if _, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Submit}); err != nil {
-		return nil, err
-	}
-	if _, err := n.view.Reach(ctx, request.GetLedgerIndex(), caller.Name); err != nil {
-		return nil, err
-	}
-	summary, err := ledger.SummariseEntry(request.GetEntry())
-	if err != nil {
-		return nil, n.view.Judge(caller.Name, err)
-	}
-	if summary.Prefix != "" {
-		if err := n.logGrant(ctx, caller, summary); err != nil {
-			return nil, err
-		}
-	}
-	return &wire.Empty{}, n.coordinator.Submit(ctx, caller.Name, request)
-}
-
-// logGrant puts a prefix grant to the policy, and in the log before it can take effect.
-func (n *Node) logGrant(ctx context.Context, caller guard.Caller, grant ledger.Summary) error {
-	prefix, err := acl.ParsePrefix(grant.Prefix)
-	if err != nil {
-		return err
-	}
-	event, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Grant, Key: acl.Key(prefix)})
-	if err != nil {
-		return err
-	}
-	event.Reason += "; " + grant.Text
-	return n.guard.Audit.Commit(ctx, event)
 }
 
 func (n *Node) queryAudit(ctx context.Context, caller guard.Caller, query *wire.AuditRequest) (*wire.AuditReply, error) {

@@ -14,8 +14,11 @@ import (
 	"example.com/orthant/pki"
 )
 
-// Below this, heartbeats would be most of a peer's work.
-const minHeartbeat = 10 * time.Millisecond
+// Below these, upkeep would be most of a peer's work.
+const (
+	minHeartbeat = 10 * time.Millisecond
+	minScrub     = time.Second
+)
 
 // Config describes a peer. Start from [Defaults].
 type Config struct {
@@ -23,6 +26,7 @@ type Config struct {
 	Credential *pki.Credential
 	Conn       net.PacketConn
 	Advertise  string // where others reach Conn
+	LAN        bool   // find peers, and be found, by mDNS
 
 	// These say how to enter the cluster, and mean nothing to a member.
 	Bootstrap bool
@@ -33,7 +37,9 @@ type Config struct {
 
 	Heartbeat      time.Duration
 	FailureTimeout time.Duration
-	Reserve        uint64 // free bytes below which values are refused
+	RepairInterval time.Duration // between comparisons with the other replicas
+	ScrubInterval  time.Duration // in which the whole store is reread
+	Reserve        uint64        // free bytes below which values are refused
 	Log            *slog.Logger
 }
 
@@ -41,15 +47,17 @@ type Config struct {
 func Defaults() Config {
 	return Config{
 		Replicas:       4,
-		Geometry:       ledger.Hypercube,
+		Geometry:       string(overlay.Hypercube),
 		Heartbeat:      5 * time.Second,
 		FailureTimeout: 15 * time.Second,
+		RepairInterval: 10 * time.Second,
+		ScrubInterval:  24 * time.Hour,
 		Reserve:        store.DefaultReserve,
 	}
 }
 
-func (c Config) founding() ledger.Founding {
-	return ledger.Founding{Geometry: c.Geometry, Replicas: c.Replicas, Vertex: c.Vertex}
+func (c Config) founding(incarnation string) ledger.Founding {
+	return ledger.Founding{Geometry: c.Geometry, Replicas: c.Replicas, Vertex: c.Vertex, Incarnation: incarnation}
 }
 
 func (c Config) check() error {
@@ -68,13 +76,16 @@ func (c Config) check() error {
 	if c.Heartbeat < minHeartbeat || c.FailureTimeout <= c.Heartbeat {
 		return fault.Invalid.Errorf("the heartbeat must be at least %s, and shorter than the failure timeout", minHeartbeat)
 	}
+	if c.RepairInterval < minHeartbeat || c.ScrubInterval < minScrub {
+		return fault.Invalid.Errorf("the repair interval must be at least %s, and the scrub interval %s", minHeartbeat, minScrub)
+	}
 	if c.Vertex != "" {
 		if _, _, err := overlay.ParseVertex(c.Vertex); err != nil {
 			return err
 		}
 	}
 	if c.Bootstrap {
-		_, err := ledger.Found(c.Credential, c.founding())
+		_, err := ledger.Found(c.Credential, c.founding(""))
 		return err
 	}
 	return nil

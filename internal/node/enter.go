@@ -3,60 +3,37 @@ package node
 import (
 	"context"
 	"errors"
-	"io/fs"
-	"os"
-	"slices"
+	"sync"
 	"time"
 
-	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 )
 
-const (
-	// It lies among the records and is made before the peer joins, so a member
-	// without it has lost them.
-	memberFile = "MEMBER"
-	// Entering is retried for as long as it takes, with a line in the log this often.
-	attemptTimeout = 10 * time.Second
-)
+// Entering is retried for as long as it takes, with a line in the log this often.
+const attemptTimeout = 10 * time.Second
 
-func (n *Node) isMember(state *ledger.State) bool {
-	return slices.Contains(state.Peers(), n.view.Name())
-}
-
-// enter finds or founds the ledger, and makes sure that the peer may serve from
-// this directory. It returns the last block from before this peer's time.
+// enter finds or founds the ledger. It returns the last block from before this peer's time.
 func (n *Node) enter(ctx context.Context) (history uint64, err error) {
-	marker := n.path(storeDir, memberFile)
-	_, err = os.Stat(marker)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return 0, err
-	}
-	marked := err == nil
-	if !n.isMember(n.State()) {
+	if !n.State().IsMember(n.view.Name()) {
+		if err := n.dismissal(n.State()); err != nil {
+			return 0, err
+		}
 		if err := n.findCluster(ctx); err != nil {
 			return 0, err
 		}
 	}
-	state := n.State()
-	switch {
-	case n.isMember(state) && marked:
-		return state.Head().Index, nil
-	case n.isMember(state):
-		// It would tell readers in good faith that their keys do not exist.
-		return 0, fault.Other.Errorf("%s is a member of the cluster, but its records are gone from %s", n.view.Name(), n.path()).
-			WithHint("put the directory back as it was when the peer last stopped")
-	case n.config.Bootstrap && state.Founded():
-		return 0, fault.Invalid.Errorf("the cluster has already been founded, by %s", state.Peers()[0]).
+	switch state := n.State(); {
+	case !state.Founded():
+		return 0, n.found(ctx)
+	case n.config.Bootstrap && !state.IsMember(n.view.Name()):
+		return 0, fault.Invalid.Errorf("the cluster has already been founded").
 			WithHint("only the first peer takes --bootstrap; give the others --join")
+	default:
+		return state.Head().Index, nil
 	}
-	if err := disk.Replace(marker, nil, disk.Public); err != nil || state.Founded() {
-		return state.Head().Index, err
-	}
-	return 0, n.found(ctx)
 }
 
 func (n *Node) findCluster(ctx context.Context) error {
@@ -67,11 +44,12 @@ func (n *Node) findCluster(ctx context.Context) error {
 		return ctx.Err()
 	}
 	connect := n.view.Connect
-	if len(n.config.Join) > 0 {
+	seeded := len(n.config.Join) > 0 || n.config.LAN
+	if seeded {
 		connect = func(ctx context.Context) error { return n.persist(ctx, "reach the cluster", n.view.Connect) }
 	}
 	if err := connect(ctx); err != nil {
-		if len(n.config.Join) == 0 && errors.Is(err, fault.Unavailable) {
+		if !seeded && errors.Is(err, fault.Unavailable) {
 			return fault.Invalid.Errorf("%w", err).WithHint("start a cluster's first peer with --bootstrap, and the others with --join ADDR")
 		}
 		return err
@@ -81,7 +59,7 @@ func (n *Node) findCluster(ctx context.Context) error {
 }
 
 func (n *Node) found(ctx context.Context) error {
-	block, err := ledger.Found(n.config.Credential, n.config.founding())
+	block, err := ledger.Found(n.config.Credential, n.config.founding(n.incarnation.name()))
 	if err != nil {
 		return err
 	}
@@ -106,28 +84,30 @@ func (n *Node) takeSeat(ctx context.Context) error {
 	if err := n.view.Advertise(ctx, n.config.Credential, n.config.Advertise, time.Now()); err != nil {
 		return err
 	}
-	n.view.Spread(ctx)
-	if n.isMember(n.State()) {
+	self := n.view.Name()
+	if n.State().IsMember(self) {
 		n.findMovedPeers(ctx)
-		return nil
 	}
-	return n.persist(ctx, "join", func(ctx context.Context) error {
+	err := n.persist(ctx, "join", func(ctx context.Context) error {
 		return n.view.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
-			if n.isMember(state) {
+			if state.IsMember(self) || n.dismissal(state) != nil {
 				return nil, nil
 			}
-			return state.Join(n.config.Credential, n.config.Vertex)
+			return state.Join(n.config.Credential, n.config.Vertex, n.incarnation.name())
 		})
 	})
+	n.view.Announce(n.State().Head().Index)
+	return err
 }
 
 // findMovedPeers lets a cluster restart with every address changed. Each step is
 // one more way to meet, and none has to work.
 func (n *Node) findMovedPeers(ctx context.Context) {
+	var steps sync.WaitGroup
+	defer steps.Wait()
+	steps.Go(func() { n.view.MeetSeeds(ctx) })
 	_, _ = n.view.Report(ctx)
 	_ = n.view.PullCA(ctx)
-	_ = n.view.Refresh(ctx)
-	n.view.Spread(ctx)
 }
 
 // persist tries again for as long as the cluster is unavailable.

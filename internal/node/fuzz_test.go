@@ -32,7 +32,7 @@ func FuzzCall(f *testing.F) {
 	faulttest.Must(f, err)
 	planted, err := record.Sign(bob, record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte("planted")}, 9, time.Now())
 	faulttest.Must(f, err)
-	join, err := state.Join(bob, "")
+	join, err := state.Join(bob, "", "")
 	faulttest.Must(f, err)
 	read := encode(&wire.KeyRequest{Epoch: 1, Key: key, Op: &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: 100}}})
 	f.Add(uint8(wire.MethodKey), uint8(0), read)

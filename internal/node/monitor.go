@@ -47,6 +47,12 @@ func newMetrics(n *Node) *metrics {
 	m.registry.MustRegister(m.calls, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		gauge("orthant_ledger_blocks", "Blocks in this peer's ledger.", func() float64 { return float64(n.State().Head().Index) }),
 		gauge("orthant_layout_epoch", "The epoch that this peer is at.", func() float64 { return float64(n.State().Epoch()) }),
+		gauge("orthant_partitions_to_copy", "Partitions that this peer has yet to copy for the next layout.",
+			func() float64 { copied, of := n.repairer.Progress(); return float64(of) - float64(min(copied, of)) }),
+		gauge("orthant_sessions", "Open sessions, direct or through circuits.",
+			func() float64 { direct, circuits, _ := n.Sessions(); return float64(direct + circuits) }),
+		gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
+			func() float64 { _, _, relayed := n.Sessions(); return float64(relayed) }),
 		gauge("orthant_certificate_expiry_timestamp_seconds", "When this peer's certificate expires.",
 			func() float64 { return float64(n.config.Credential.Identity().Expires.Unix()) }),
 	)
@@ -62,21 +68,15 @@ func (m *metrics) observe(method transport.Method, err error, took time.Duration
 }
 
 func methodName(method transport.Method) string {
-	switch method {
-	case wire.MethodKey:
-		return "key"
-	case wire.MethodInventory:
-		return "inventory"
-	case wire.MethodSync:
-		return "sync"
-	case wire.MethodSubmit:
-		return "submit"
-	case wire.MethodDeliberate:
-		return "deliberate"
-	case wire.MethodAudit:
-		return "audit"
+	names := [...]string{
+		wire.MethodKey: "key", wire.MethodInventory: "inventory", wire.MethodSync: "sync", wire.MethodSubmit: "submit",
+		wire.MethodDeliberate: "deliberate", wire.MethodAudit: "audit", wire.MethodFetch: "fetch", wire.MethodCompare: "compare",
+		wire.MethodOffer: "offer", wire.MethodFlood: "flood", wire.MethodBroadcast: "broadcast",
 	}
-	return "unknown"
+	if method == 0 || uint64(method) >= uint64(len(names)) {
+		return "unknown"
+	}
+	return names[method]
 }
 
 // Monitor serves /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.

@@ -5,6 +5,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -23,15 +24,19 @@ import (
 
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/admission"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/coordinator"
+	"example.com/orthant/internal/discovery"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/repair"
 	"example.com/orthant/internal/replica"
+	"example.com/orthant/internal/search"
 	"example.com/orthant/internal/store"
 	"example.com/orthant/pki"
 	"example.com/orthant/reputation"
@@ -53,11 +58,17 @@ type Node struct {
 	log         *slog.Logger
 	view        *cluster.View
 	replica     *replica.Replica
+	repairer    *repair.Repairer
+	searches    *search.Server
+	endpoint    *transport.Endpoint
+	incarnation *incarnation
+	marks       *marks
+	joins       admission.Gate
 	guard       *guard.Guard
 	coordinator *coordinator.Coordinator
 	metrics     *metrics
 	failures    rate.Sometimes // of lines in the log about calls that failed here
-	serving     atomic.Bool    // set once the directory is known to be whole
+	serving     atomic.Bool    // set once there is a ledger
 	closers     []func() error // in order of opening
 }
 
@@ -91,11 +102,17 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.closers = append(n.closers, records.Close)
+	if n.incarnation, err = openIncarnation(n.path(storeDir, incarnationFile)); err != nil {
+		return nil, err
+	}
+	n.marks = newMarks(n.guard.Audit.Synced())
 	if err := n.openView(mirror); err != nil {
 		return nil, err
 	}
-	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard}
-	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.log)
+	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard, Counts: n.counts}
+	n.repairer = &repair.Repairer{Replica: n.replica, Log: n.log}
+	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
+	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)
 	n.metrics = newMetrics(n)
 	return n, nil
 }
@@ -125,27 +142,29 @@ func (n *Node) openView(mirror *cluster.Mirror) error {
 	if err != nil {
 		return err
 	}
-	endpoint, err := transport.New(transport.Config{
-		Credential:  n.config.Credential,
-		Conn:        n.config.Conn,
-		Handler:     n.handle,
-		Admit:       n.admit,
-		Refused:     n.guard.Audit.Stranger,
-		Malformed:   n.malformed,
-		ResetKey:    resetKey,
-		IdleTimeout: n.config.FailureTimeout,
+	n.endpoint, err = transport.New(transport.Config{
+		Credential: n.config.Credential,
+		Conn:       n.config.Conn,
+		Handler:    n.handle,
+		Admit:      n.admit,
+		Refused:    n.guard.Audit.Stranger,
+		Malformed:  n.malformed,
+		ResetKey:   resetKey,
+		Linger:     max(cluster.Linger, 2*n.config.Heartbeat),
+		Relay:      n.relay,
 	})
 	if err != nil {
 		return err
 	}
-	n.closers = append(n.closers, endpoint.Close)
+	n.closers = append(n.closers, n.endpoint.Close)
 	n.view = cluster.New(cluster.Config{
 		Self:       n.config.Credential,
 		Mirror:     mirror,
-		Endpoint:   endpoint,
+		Endpoint:   n.endpoint,
 		Reputation: n.guard.Reputation,
 		CA:         ca,
 		Seeds:      n.config.Join,
+		LAN:        n.config.LAN,
 		Local:      n.handle,
 		Charged:    n.logOffence,
 	})
@@ -163,8 +182,8 @@ func loadResetKey(path string) (*[32]byte, error) {
 	return &key, disk.Replace(path, key[:], disk.Secret)
 }
 
-// Run serves until ctx ends, and then returns nil. It returns sooner if the peer
-// cannot enter the cluster. Either way it closes the node.
+// Run serves until ctx ends or the peer has left the cluster, and then returns nil. It
+// fails if the peer cannot enter, or is removed. Either way it closes the node.
 func (n *Node) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	running, stop := context.WithCancel(ctx)
@@ -184,18 +203,35 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	}
 	n.serving.Store(true)
 	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
-	loops.Go(func() { n.announceExpiry(ctx) })
-	loops.Go(func() { n.view.Follow(ctx) })
-	loops.Go(func() { n.view.Heartbeat(ctx, n.config.Heartbeat, n.config.FailureTimeout, n.log) })
-	loops.Go(func() { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) })
-	loops.Go(func() { n.coordinator.Run(ctx) })
-	loops.Go(func() { n.followLayouts(ctx) })
-	loops.Go(func() { n.logLedger(ctx, logged) })
-	if err := n.takeSeat(ctx); err != nil {
-		return err
+	ended := make(chan error, 2)
+	for _, loop := range []func(context.Context){
+		n.announceExpiry, n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.tendStore,
+		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
+		func(ctx context.Context) { n.logLedger(ctx, logged) },
+		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },
+		func(ctx context.Context) { n.repairer.Scrub(ctx, n.config.ScrubInterval) },
+		func(ctx context.Context) {
+			if err := n.takeSeat(ctx); err != nil {
+				ended <- err
+			}
+		},
+	} {
+		loops.Go(func() { loop(ctx) })
 	}
-	<-ctx.Done()
-	return nil
+	n.awaitMarks(ctx)
+	loops.Go(func() { n.coordinator.Run(ctx) })
+	loops.Go(func() { ended <- n.followLayouts(ctx) })
+	return <-ended
+}
+
+func (n *Node) announceOnLAN(ctx context.Context) {
+	if !n.config.LAN {
+		return
+	}
+	err := discovery.Announce(ctx, n.State().Trust().ID().String(), n.view.Name(), n.config.Advertise)
+	if err != nil && ctx.Err() == nil {
+		n.log.Warn("cannot be found on the lan", "error", err)
+	}
 }
 
 func (n *Node) announceExpiry(ctx context.Context) {
@@ -225,8 +261,11 @@ func (n *Node) Ready() error {
 		awaited := slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool { return !state.Awaits(peer) })
 		return fault.Unavailable.Errorf("joining the cluster; the next layout waits for %v", awaited)
 	}
-	return n.guard.Audit.Err()
+	return cmp.Or(n.counts(state), n.guard.Audit.Err())
 }
+
+// Sessions counts the peer's open sessions, and the circuits that it relays.
+func (n *Node) Sessions() (direct, circuits, relayed int) { return n.endpoint.Sessions() }
 
 // State returns the ledger as this peer has it.
 func (n *Node) State() *ledger.State { return n.view.State() }

@@ -6,8 +6,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -162,10 +160,6 @@ func TestPeersThatMustNotRun(t *testing.T) {
 
 	foreign := testnet.Open(t, t.TempDir()).Config("foreign", joining)
 	faulttest.Want(t, failureOf(t, foreign), fault.Denied, "cluster")
-
-	cluster.Stop("p2")
-	faulttest.Must(t, os.RemoveAll(filepath.Join(cluster.Dir("p2"), "data")))
-	faulttest.Want(t, failureOf(t, cluster.Config("p2", joining)), fault.Other, "its records are gone")
 
 	if members := cluster.State().Peers(); len(members) != 2 {
 		t.Errorf("the members are %v", members)

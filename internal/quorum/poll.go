@@ -3,6 +3,7 @@ package quorum
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -11,7 +12,6 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
-	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
@@ -26,12 +26,16 @@ type question struct {
 	ask func(request *wire.KeyRequest, preferred bool)
 	// enough reports whether the round can end. By default that takes a quorum of OKs.
 	enough func(*tally) bool
+	// makeDo, if set, reports whether the round can end without that. Unless the round
+	// stores, it first waits a moment for more.
+	makeDo func(*tally) bool
 
-	only   []pki.Name // if set, ask these, one at a time
-	skip   []pki.Name // do not ask these
-	agreed []pki.Name // count these as OK without asking
-	epoch  uint64     // the one in which they agreed
-	stores bool       // ask everyone at once, and let calls outlive the round
+	only     []pki.Name // if set, ask these, one at a time
+	skip     []pki.Name // do not ask these
+	agreed   []pki.Name // count these as OK without asking
+	epoch    uint64     // the one in which they agreed
+	everyone bool       // ask everyone at once
+	stores   bool       // ask everyone at once, and let calls outlive the round
 
 	size    int64 // of the body that travels
 	trusted bool  // that size is not just one replica's claim, so it earns more time
@@ -64,13 +68,22 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 		if over, err := o.verdict(t); over {
 			return t, err
 		}
+		if q.makeDo != nil && q.makeDo(t) {
+			if q.stores {
+				break
+			}
+			defer time.AfterFunc(wire.Patience(0), cancel).Stop()
+		}
+	}
+	if q.makeDo != nil && q.makeDo(t) {
+		return t, nil
 	}
 	return t, o.failure(t)
 }
 
 func (o *Operation) newTally(q question) *tally {
 	state := o.view.State()
-	t := &tally{question: q, state: state, list: o.list, groups: state.Groups(overlay.PartitionOf(string(o.key)))}
+	t := &tally{question: q, state: state, list: o.list, groups: state.Groups(o.partition())}
 	if q.epoch != state.Epoch() {
 		t.agreed = nil
 	}
@@ -82,7 +95,7 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 		return fanout.Plan{Peers: o.view.Rank(q.only), Eager: 1, Patience: wire.Patience(q.size)}
 	}
 	peers := o.view.Rank(t.allBut(slices.Concat(q.skip, t.agreed)))
-	if q.stores || len(t.groups) > 1 {
+	if q.stores || q.everyone || q.makeDo != nil || len(t.groups) > 1 {
 		return fanout.All(peers)
 	}
 	return fanout.Plan{Peers: peers, Eager: t.groups[0].Quorum, Patience: wire.Patience(0)}
@@ -94,6 +107,7 @@ func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane
 	if err := o.view.Call(ctx, peer, lane, wire.MethodKey, request, reply); err != nil {
 		return nil, err
 	}
+	o.view.NoteLoad(peer, reply.GetLoad())
 	if reply.GetLedgerIndex() > o.view.State().Head().Index {
 		if err := o.view.Pull(ctx, peer); err != nil {
 			return nil, err
@@ -194,7 +208,14 @@ func (o *Operation) failure(t *tally) error {
 	if err := t.attestedFailure(); err != nil {
 		return err
 	}
-	err := fault.Unavailable.Errorf("no quorum of %d among %d replicas: %w", t.groups[0].Quorum, t.groups[0].Copies, t.cause()).
+	lacking := fmt.Sprintf("no quorum of %d among", t.groups[0].Quorum)
+	if o.One {
+		if denial := t.anyDenial(o.self(), o.key); denial != nil && !o.learnedSince(t) {
+			return denial
+		}
+		lacking = "not one of"
+	}
+	err := fault.Unavailable.Errorf("%s %d replicas: %w", lacking, t.groups[0].Copies, t.cause()).
 		WithHint("peer status shows which peers are down")
 	if o.learnedSince(t) {
 		return again{err}

@@ -20,6 +20,7 @@ import (
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
+	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
 )
 
@@ -61,6 +62,9 @@ func (c *Client) Wait() { c.stragglers.Wait() }
 // concurrent use.
 type Operation struct {
 	*Client
+	// One has the operation make do with a single replica: see one.go.
+	One bool
+
 	key     acl.Key
 	id      uint64
 	list    *record.Record
@@ -79,6 +83,8 @@ func (c *Client) Begin(key acl.Key) *Operation {
 func (o *Operation) List() acl.List { return o.list.List() }
 
 func (o *Operation) self() pki.Name { return o.view.Name() }
+
+func (o *Operation) partition() overlay.Partition { return overlay.PartitionOf(string(o.key)) }
 
 // retry runs step until it does not fail as unavailable, or time is up.
 func (o *Operation) retry(ctx context.Context, step func() error) error {

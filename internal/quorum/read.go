@@ -3,6 +3,8 @@ package quorum
 import (
 	"context"
 	"errors"
+	"slices"
+	"time"
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
@@ -19,6 +21,12 @@ type sighting struct {
 // Read returns the key's value register: a value, a tombstone, or nil if it was
 // never written. A value's body may be missing unless withBody is set.
 func (o *Operation) Read(ctx context.Context, withBody bool) (*record.Record, error) {
+	if o.One {
+		if found, err := o.readOne(ctx, withBody); !errors.Is(err, errUnlisted) {
+			return found, err
+		}
+		o.One = false
+	}
 	var found *record.Record
 	err := o.retry(ctx, func() error {
 		newest, t, err := o.readQuorum(ctx, nil, withBody)
@@ -147,4 +155,23 @@ func (o *Operation) Explain(ctx context.Context, subject pki.Name, action string
 		return nil
 	})
 	return allowed, rule, err
+}
+
+// Holders asks every replica, and returns those that hold the newest value.
+func (o *Operation) Holders(ctx context.Context) (holders []pki.Name, err error) {
+	err = o.retry(ctx, func() error {
+		t, err := o.poll(ctx, question{
+			action: "read", everyone: true,
+			ask:    func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Read{Read: &wire.Read{}} },
+			enough: func(t *tally) bool { return len(t.ok()) == len(t.groups.Replicas()) },
+		})
+		if len(t.ok()) == 0 || errors.Is(err, errBehind) || fault.KindOf(err) == fault.Denied {
+			return err
+		}
+		if newest := newestIn(t); newest.record.Live(time.Now()) {
+			holders = slices.Sorted(slices.Values(newest.holders))
+		}
+		return nil
+	})
+	return holders, err
 }

@@ -111,6 +111,10 @@ func (t *tally) denial(caller pki.Name, key acl.Key) error {
 	if !found || r.err != nil {
 		return r.err
 	}
+	return t.describe(r, caller, key)
+}
+
+func (t *tally) describe(r reply, caller pki.Name, key acl.Key) error {
 	return fault.Denied.Errorf("%s may not %s %q: %s", caller, t.action, key, r.reason())
 }
 

@@ -33,9 +33,12 @@ func (o *Operation) Prepare(ctx context.Context, kind wire.Kind) (Base, error) {
 				request.Op = &wire.KeyRequest_Prepare{Prepare: &wire.Prepare{Kind: kind}}
 			},
 			enough: func(t *tally) bool { return t.groups.Met(t.who(plausibleIn(t))) },
+			makeDo: o.makeDo(func(t *tally) []pki.Name { return t.who(plausibleIn(t)) }),
 		})
 		if err == nil {
 			base = baseOf(t)
+			// On the word of a few, a deletion could be skipped for a value that they have missed.
+			base.Absent = base.Absent && t.isEnough()
 		}
 		return err
 	})
@@ -85,7 +88,8 @@ func (o *Operation) Write(ctx context.Context, base Base, draft record.Draft) (*
 	err = o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
 			action: verb(draft.Kind), stores: true, agreed: stored, epoch: epoch, size: r.Size, trusted: true,
-			ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Write{Write: r.Wire()} },
+			ask:    func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Write{Write: r.Wire()} },
+			makeDo: o.makeDo((*tally).ok),
 		})
 		stored, epoch = t.ok(), t.state.Epoch()
 		mayBeStored = mayBeStored || len(stored) > 0 || !t.groups.Met(t.who(reply.denies))

@@ -100,6 +100,28 @@ func Compare(a, b *Record) int {
 	)
 }
 
+// Supersedes reports whether r should take the place of held.
+func (r *Record) Supersedes(held *Record) bool {
+	order := Compare(r, held)
+	return order > 0 || order == 0 && held.Doubted() && !r.Doubted()
+}
+
+// Doubted reports whether a replica keeps the record only because it could not rule
+// out that it was acknowledged. Such a record is shown to no reader.
+func (r *Record) Doubted() bool { return r.Wire().GetDoubted() }
+
+// WithDoubt returns the record with that mark set or cleared.
+func (r *Record) WithDoubt(doubted bool) *Record {
+	if r.Doubted() == doubted {
+		return r
+	}
+	marked := *r
+	marked.signed = &wire.Record{
+		Header: r.signed.GetHeader(), Signature: r.signed.GetSignature(), Batch: r.signed.GetBatch(), Body: r.signed.GetBody(), Doubted: doubted,
+	}
+	return &marked
+}
+
 // RegisterOf returns the register that records of a kind go to.
 func RegisterOf(kind wire.Kind) wire.Register {
 	if kind == wire.Kind_KIND_ACCESS {

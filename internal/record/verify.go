@@ -52,7 +52,7 @@ func Verify(registry Registry, key acl.Key, signed *wire.Record) (*Record, error
 	if writer, known := registry.Identity(r.Writer); !known || writer.Key != r.WriterKey {
 		return nil, ErrUnknownWriter
 	}
-	return r, nil
+	return r.WithDoubt(false), nil // the mark is its sender's own business
 }
 
 // VerifyIn is Verify for what a replica says that a register holds, which may

@@ -1,44 +1,40 @@
-// Package repair moves records to the peers that the layout gives them to.
 package repair
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"log/slog"
 	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/singleflight"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
-	"example.com/orthant/internal/replica"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
-	"example.com/orthant/transport"
 )
 
 const (
-	// Keys copied at once for each source: enough to share syncs, and few enough
-	// that the largest values fit in memory.
-	copiesAtOnce = 4
-	pageTimeout  = 30 * time.Second
-	// Failures are retried quietly, and logged if they last this long.
-	complainAfter = 10 * time.Second
+	// One lot uses the network while the other uses the disk.
+	lotsAtOnce = 2
+	// Sources go in turn, so that each record travels once. After this they go together.
+	sourcePatience = 3 * time.Second
 )
 
 // handoff is one peer's part in one change of layout.
 type handoff struct {
-	*replica.Replica
-	state  *ledger.State
-	log    *slog.Logger
-	gained []overlay.Partition
-	copies singleflight.Group // the sources list the same keys at about the same time
+	*Repairer
+	state *ledger.State
+	open  sync.RWMutex // read-locked by each pull, since fanout does not wait for them
 }
+
+// Progress returns how many partitions the running handoff has copied, of how many.
+func (r *Repairer) Progress() (copied, of uint32) { return r.copied.Load(), r.toCopy.Load() }
 
 // TakeOver copies the partitions that the peer gains in state's next layout. It
 // keeps trying until it is done or ctx ends.
@@ -46,110 +42,66 @@ type handoff struct {
 // A write that was acknowledged before the change is on an honest replica in every
 // quorum of the old layout, and one that is acknowledged after it goes to the new
 // layout too. So it is enough to go through the keys of any quorum of the old.
-func TakeOver(ctx context.Context, r *replica.Replica, state *ledger.State, log *slog.Logger) error {
-	h := &handoff{Replica: r, state: state, log: log}
-	for partition := range overlay.Partition(overlay.Partitions) {
-		if state.Next().Holds(r.View.Name(), partition) && !state.Layout().Holds(r.View.Name(), partition) {
-			h.gained = append(h.gained, partition)
-		}
+func (r *Repairer) TakeOver(ctx context.Context, state *ledger.State) error {
+	h, gains := &handoff{Repairer: r, state: state}, state.Gains(r.View.Name())
+	r.copied.Store(0)
+	r.toCopy.Store(uint32(len(gains))) //nolint:gosec // at most all partitions
+	defer func() { r.toCopy.Store(0); r.copied.Store(0) }()
+	defer h.open.Lock()
+	var copies errgroup.Group
+	copies.SetLimit(lotsAtOnce)
+	for _, lot := range lots(state, gains) {
+		copies.Go(func() error { return h.copyLot(ctx, lot) })
 	}
-	// Lists go first, because they decide which values may be taken.
-	if err := h.copyRegister(ctx, wire.Register_REGISTER_ACCESS); err != nil {
-		return err
-	}
-	return h.copyRegister(ctx, wire.Register_REGISTER_VALUE)
+	return copies.Wait()
 }
 
-func (h *handoff) copyRegister(ctx context.Context, register wire.Register) error {
-	shares := map[pki.Name][]uint32{}
-	for _, partition := range h.gained {
-		for _, source := range h.state.Layout().Group(partition).Replicas {
-			shares[source] = append(shares[source], uint32(partition))
+func (h *handoff) copyLot(ctx context.Context, lot []overlay.Partition) error {
+	for _, register := range wire.Registers() {
+		var heard []pki.Name
+		if slices.Contains(h.state.Sources(lot[0]).Usable, h.View.Name()) {
+			heard = append(heard, h.View.Name())
+		}
+		if err := h.persist(ctx, "handoff", func() error { return h.copyRegister(ctx, lot, register, &heard) }); err != nil {
+			return err
+		}
+		for _, partition := range lot {
+			h.ListsCopied(h.state, partition)
 		}
 	}
-	var sources sync.WaitGroup
-	defer sources.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	finished := make(chan pki.Name, len(shares))
-	for source, partitions := range shares {
-		sources.Go(func() {
-			if h.copyFrom(ctx, source, register, partitions) {
-				finished <- source
-			}
-		})
-	}
-	var done []pki.Name
-	lacking := func(partition overlay.Partition) bool {
-		return !ledger.Groups{h.state.Layout().Group(partition)}.Met(done)
-	}
-	for slices.ContainsFunc(h.gained, lacking) {
-		select {
-		case source := <-finished:
-			done = append(done, source)
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
+	h.copied.Add(uint32(len(lot))) //nolint:gosec // a lot is small
 	return nil
 }
 
-// copyFrom settles every key that source lists, and reports whether ctx let it finish.
-func (h *handoff) copyFrom(ctx context.Context, source pki.Name, register wire.Register, partitions []uint32) bool {
-	request := &wire.InventoryRequest{
-		Epoch: h.state.Epoch(), LedgerIndex: h.state.Head().Index, Register: register, Partitions: partitions,
-	}
-	var backoff fanout.Backoff
-	for quietSince := time.Now(); ; {
-		last, err := h.copyPage(ctx, source, request)
-		switch {
-		case err == nil && last == "":
-			return true
-		case err == nil:
-			request.After, backoff, quietSince = last, fanout.Backoff{}, time.Now()
-		case !backoff.Wait(ctx, err):
-			return false
-		case time.Since(quietSince) > complainAfter:
-			h.log.Warn("handoff is held up", "source", source, "error", err)
-			quietSince = time.Now()
-		}
-	}
-}
-
-// copyPage returns the page's last key, which is empty at the end.
-func (h *handoff) copyPage(ctx context.Context, source pki.Name, request *wire.InventoryRequest) (last string, err error) {
-	listing, cancel := context.WithTimeout(ctx, pageTimeout)
-	defer cancel()
-	var page wire.InventoryReply
-	if err := h.View.Call(listing, source, transport.Data, wire.MethodInventory, request, &page); err != nil {
-		return "", err
-	}
-	for _, item := range page.GetItems() {
-		_, asked := slices.BinarySearch(request.GetPartitions(), uint32(overlay.PartitionOf(item.GetKey())))
-		if _, err := acl.ParseKey(item.GetKey()); err != nil || !asked {
-			return "", h.View.Judge(source, wire.ErrMalformed)
-		}
-	}
-	var copies errgroup.Group
-	copies.SetLimit(copiesAtOnce)
-	for _, item := range page.GetItems() {
-		last = item.GetKey()
-		copies.Go(func() error { return h.copyKey(ctx, request.GetRegister(), item) })
-	}
-	return last, copies.Wait()
-}
-
-func (h *handoff) copyKey(ctx context.Context, register wire.Register, item *wire.InventoryItem) error {
-	key := acl.Key(item.GetKey())
-	held, err := h.Store.Get(key, register, 0)
-	if err != nil {
+// copyRegister pulls from sources until those that have been heard suffice.
+func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, register wire.Register, heard *[]pki.Name) error {
+	// Who has failed may change within an epoch.
+	state := h.View.State()
+	if err := cmp.Or(ctx.Err(), h.StillAt(h.state)); err != nil {
 		return err
 	}
-	if held != nil {
-		if digest := held.Digest(); bytes.Equal(digest[:], item.GetDigest()) {
+	sources := state.Sources(lot[0])
+	if sources.Suffice(*heard) {
+		return nil
+	}
+	settle := func(ctx context.Context, key acl.Key, _ *wire.InventoryItem) error {
+		return h.Settle(ctx, state, key, register)
+	}
+	pull := func(ctx context.Context, source pki.Name) (struct{}, error) {
+		if !h.open.TryRLock() {
+			return struct{}{}, context.Canceled
+		}
+		defer h.open.RUnlock()
+		return struct{}{}, copying{Repairer: h.Repairer, state: state, source: source, register: register, refused: settle}.pull(ctx, lot)
+	}
+	unheard := slices.DeleteFunc(slices.Clone(sources.Usable), func(source pki.Name) bool { return slices.Contains(*heard, source) })
+	var failure error
+	for answer := range fanout.Ask(ctx, fanout.Plan{Peers: h.View.Rank(unheard), Patience: sourcePatience}, pull) {
+		if answer.Err != nil {
+			failure = cluster.MoreTelling(failure, answer.Err)
+		} else if *heard = append(*heard, answer.Peer); sources.Suffice(*heard) {
 			return nil
 		}
 	}
-	_, err, _ = h.copies.Do(string(key), func() (any, error) { return nil, h.Settle(ctx, h.state, key, register) })
-	return err
+	return cmp.Or[error](failure, fault.Unavailable.Errorf("too few copies are left among %v", sources.Replicas))
 }

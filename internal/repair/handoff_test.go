@@ -3,6 +3,7 @@ package repair_test
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -11,11 +12,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/acl"
-	"example.com/orthant/audit"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
-	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
@@ -100,7 +99,7 @@ func TestListsDeletionsAndLargeValuesMoveToo(t *testing.T) {
 	}
 }
 
-// The liar lists no key and shows a planted value, and one honest replica has
+// The liar lists and shows a planted value, and one honest replica has
 // missed every write. So only two of the four have the truth.
 func TestALiarCannotHideOrPlantKeysInAHandoff(t *testing.T) {
 	t.Parallel()
@@ -121,15 +120,9 @@ func TestALiarCannotHideOrPlantKeysInAHandoff(t *testing.T) {
 		}
 		return reply
 	})
-
+	liar.Stock(slices.Collect(maps.Values(planted))...)
+	liar.PlayAlong()
 	net.Add()
-	net.Await("the layout awaits the liar", func() bool { return liar.Refresh(t.Context()) == nil && liar.State().Awaits("p4") })
-	faulttest.Must(t, liar.Submit(t.Context(), func(state *ledger.State) (*wire.Entry, error) {
-		if !state.Awaits("p4") {
-			return nil, nil
-		}
-		return state.Ready(liar.Self())
-	}))
 	net.Settle()
 
 	reader, moved := net.Caller("alice", pki.Client), 0
@@ -169,49 +162,39 @@ func TestAWriteDuringAChangeNeedsTheNewReplicasToo(t *testing.T) {
 	faulttest.Want(t, err, fault.Unavailable, "no quorum")
 }
 
-// The unfinished writes keep p5 between the lists and the values.
-func TestAValueIsNotCopiedUnderAnOlderList(t *testing.T) {
+// Two replicas have an unfinished write each, by a writer who has since been removed.
+// Either may have replaced an acknowledged value that the other two have missed.
+func TestAFormerWritersUnfinishedWritesAreKeptInDoubt(t *testing.T) {
 	t.Parallel()
-	const keys = 4
+	const keys = 8
 	net := testnet.Start(t, 4)
 	bob, alice := net.Caller("bob", pki.Client), net.Caller("alice", pki.Client)
 	old := net.Names()
 	for i := range keys {
 		key := acl.Key(keyOf(i))
 		alice.Write(key, alice.List(key, 1, acl.List{Writers: []acl.Entry{"bob"}}), old...)
-		bob.Write(key, bob.Value(key, 1, "one"), "p1")
-		bob.Write(key, bob.Value(key, 1, "another"), "p2")
-		alice.Write(key, alice.List(key, 2, acl.List{Readers: []acl.Entry{"bob"}}), old...)
+		alice.Write(key, alice.Value(key, 1, "old"), old...)
+		bob.Write(key, bob.Value(key, 2, "one"), "p1")
+		bob.Write(key, bob.Value(key, 2, "another"), "p2")
+		alice.Write(key, alice.List(key, 2, acl.List{}), old...)
 	}
 	net.Add()
-	auditor := net.Auditor()
-	net.Await("p5 has moved on to the values", func() bool {
-		for event, err := range auditor.Audit(t.Context(), audit.Filter{Subject: "p5", Action: "replicate"}) {
-			if err == nil && event.Node == "p1" && strings.HasPrefix(event.Version, "1-") {
-				return true
-			}
-		}
-		return false
-	})
-
-	net.Cut("laptop", "p5")
-	laptop := net.Connect("alice", "laptop")
-	for i := range keys {
-		_, err := laptop.Put(t.Context(), keyOf(i), []byte("not for bob"), &client.PutOptions{Readers: []string{}})
-		faulttest.Must(t, err)
-	}
 	net.Settle()
 
-	bob, moved := net.Caller("bob", pki.Client), 0
+	alice, owner, moved := net.Caller("alice", pki.Client), net.Client("alice"), 0
 	for i := range keys {
 		if !slices.Contains(net.ReplicasOf(keyOf(i)), "p5") {
 			continue
 		}
 		moved++
-		reply, err := bob.Key("p5", &wire.KeyRequest{Key: keyOf(i), Op: &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: 100}}})
-		if err != nil || reply.GetVerdict() != wire.Verdict_VERDICT_DENIED {
-			t.Errorf("p5 answered %v, %v", reply, err)
-		}
+		_, err := alice.Key("p5", &wire.KeyRequest{Key: keyOf(i), Op: &wire.KeyRequest_Read{Read: &wire.Read{}}})
+		faulttest.Want(t, err, fault.Unavailable, "unfinished write")
+		_, err = owner.Put(t.Context(), keyOf(i), []byte("anew"), nil)
+		faulttest.Must(t, err)
+		net.Await("p5 has the new value", func() bool {
+			reply, err := alice.Key("p5", &wire.KeyRequest{Key: keyOf(i), Op: &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: 100}}})
+			return err == nil && string(reply.GetRecord().GetBody()) == "anew"
+		})
 	}
 	if moved == 0 {
 		t.Error("no key moved")

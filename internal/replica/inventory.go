@@ -1,11 +1,14 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"example.com/orthant/acl"
-	"example.com/orthant/acl/engine"
+	"example.com/orthant/audit"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/record"
@@ -13,44 +16,89 @@ import (
 	"example.com/orthant/overlay"
 )
 
-// With the longest keys, a page takes about half of one pipelined call.
-const inventoryPage = 256
+const (
+	// PageSize is the most keys in one call. With the longest, they take about half of it.
+	PageSize = 256
+	// Enough to share a sync among many records, and little enough to keep no caller waiting.
+	packBytes = 1 << 20
+)
 
-// Inventory lists a page of what this replica holds, for a peer that takes over.
+// Inventory lists a page of what this replica holds, for a peer that copies from it.
 // From the first page on, it takes no more writes under an earlier layout.
 func (r *Replica) Inventory(ctx context.Context, caller guard.Caller, request *wire.InventoryRequest) (*wire.InventoryReply, error) {
 	numbers := request.GetPartitions()
 	if len(numbers) == 0 || len(numbers) > overlay.Partitions || !slices.IsSorted(numbers) || slices.Max(numbers) >= overlay.Partitions {
 		return nil, r.View.Judge(caller.Name, wire.ErrMalformed)
 	}
-	state, err := r.View.Reach(ctx, request.GetLedgerIndex(), caller.Name)
-	if err != nil {
-		return nil, err
-	}
-	if state.Epoch() != request.GetEpoch() {
-		return nil, errStale
-	}
 	partitions := make([]overlay.Partition, len(numbers))
-	facts, mine := engine.Facts{Action: engine.Replicate, Holds: true}, true
 	for i, number := range numbers {
 		partitions[i] = overlay.Partition(number) //nolint:gosec // checked above
-		facts.Holds = facts.Holds && state.Holds(caller.Name, partitions[i])
-		mine = mine && state.Layout().Holds(r.View.Name(), partitions[i])
 	}
-	event, err := r.Guard.Require(ctx, caller, facts)
+	state, err := r.meet(ctx, caller, request)
 	if err != nil {
 		return nil, err
 	}
-	if !mine {
-		return nil, fault.Invalid.Errorf("%s does not hold all of these partitions", r.View.Name())
-	}
-	if err := r.Guard.Audit.Append(event); err != nil {
+	event, err := r.share(ctx, caller, state, partitions)
+	if err != nil {
 		return nil, err
 	}
-	return r.page(slices.Compact(partitions), request.GetRegister(), acl.Key(request.GetAfter()))
+	items, err := r.Page(slices.Compact(partitions), request.GetRegister(), acl.Key(request.GetAfter()))
+	if err == nil && len(items) > 0 {
+		err = r.Guard.Audit.Append(event)
+	}
+	return &wire.InventoryReply{Items: items}, cmp.Or(err, r.stillCounts(state))
 }
 
-func (r *Replica) page(partitions []overlay.Partition, register wire.Register, after acl.Key) (*wire.InventoryReply, error) {
+// Fetch hands over the records of some keys, for a peer that copies from this one.
+func (r *Replica) Fetch(ctx context.Context, caller guard.Caller, request *wire.FetchRequest) (*wire.FetchReply, error) {
+	keys, partitions, err := parseKeys(request.GetKeys())
+	if err != nil || len(keys) == 0 {
+		return nil, r.View.Judge(caller.Name, wire.ErrMalformed)
+	}
+	state, err := r.meet(ctx, caller, request)
+	if err != nil {
+		return nil, err
+	}
+	event, err := r.share(ctx, caller, state, partitions)
+	if err != nil {
+		return nil, err
+	}
+	bundles, err := r.Pack(keys, request.GetRegister(), event)
+	return &wire.FetchReply{Bundles: bundles}, cmp.Or(err, r.stillCounts(state))
+}
+
+// Pack returns the records of the first keys, at least one, and logs event for each.
+func (r *Replica) Pack(keys []acl.Key, register wire.Register, event audit.Event) ([]*wire.Bundle, error) {
+	var bundles []*wire.Bundle
+	room := packBytes
+	for _, key := range keys {
+		var value *record.Record
+		var errValue error
+		if register == wire.Register_REGISTER_VALUE {
+			value, errValue = r.Store.Get(key, register, record.MaxBody)
+		}
+		// Second, so that it is no older than the list which the value was written under.
+		list, errList := r.Store.Get(key, wire.Register_REGISTER_ACCESS, 0)
+		if err := cmp.Or(errValue, errList); err != nil {
+			return nil, err
+		}
+		bundle := &wire.Bundle{Key: string(key), List: list.Wire(), Value: value.Wire()}
+		if room -= proto.Size(bundle); room < 0 && len(bundles) > 0 {
+			break
+		}
+		event.Key, event.Version = string(key), cmp.Or(value, list).Version()
+		if err := r.Guard.Audit.Append(event); err != nil {
+			return nil, err
+		}
+		if bundles = append(bundles, bundle); room <= 0 {
+			break
+		}
+	}
+	return bundles, nil
+}
+
+// Page lists the records of partitions that follow a key. A page that is not full is the last.
+func (r *Replica) Page(partitions []overlay.Partition, register wire.Register, after acl.Key) ([]*wire.InventoryItem, error) {
 	if after != "" {
 		resume, found := slices.BinarySearch(partitions, overlay.PartitionOf(string(after)))
 		if !found {
@@ -58,17 +106,17 @@ func (r *Replica) page(partitions []overlay.Partition, register wire.Register, a
 		}
 		partitions = partitions[resume:]
 	}
-	reply := &wire.InventoryReply{}
+	var items []*wire.InventoryItem
 	for _, partition := range partitions {
 		err := r.Store.Scan(partition, register, after, func(held *record.Record) bool {
 			digest := held.Digest()
-			reply.Items = append(reply.Items, &wire.InventoryItem{Key: string(held.Key), Digest: digest[:]})
-			return len(reply.GetItems()) < inventoryPage
+			items = append(items, &wire.InventoryItem{Key: string(held.Key), Digest: digest[:], Counter: held.Stamp.Counter})
+			return len(items) < PageSize
 		})
-		if err != nil || len(reply.GetItems()) == inventoryPage {
-			return reply, err
+		if err != nil || len(items) == PageSize {
+			return items, err
 		}
 		after = ""
 	}
-	return reply, nil
+	return items, nil
 }

@@ -16,8 +16,9 @@ const peekTimeout = 5 * time.Second
 
 // glimpse is what another replica says that it holds.
 type glimpse struct {
-	held *record.Record
-	list *record.Record // beside a value, unless it is the asker's own
+	held    *record.Record
+	doubted bool
+	list    *record.Record // beside a value, unless it is the asker's own
 }
 
 // peeker returns a function that asks another replica. It may outlive the call.
@@ -52,6 +53,6 @@ func (c *call) peeker(register wire.Register, bodyLimit int64) func(context.Cont
 		}
 		held, errHeld := record.VerifyIn(state, c.key, register, reply.GetRecord())
 		list, errList := record.VerifyIn(state, c.key, wire.Register_REGISTER_ACCESS, reply.GetList())
-		return glimpse{held, list}, c.View.Judge(peer, cmp.Or(errHeld, errList))
+		return glimpse{held, reply.GetRecord().GetDoubted(), list}, c.View.Judge(peer, cmp.Or(errHeld, errList))
 	}
 }

@@ -3,12 +3,16 @@ package replica
 import (
 	"context"
 	"fmt"
+	"time"
 
+	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
+
+var errDoubted = fault.Unavailable.Errorf("a former writer's unfinished write is in the way; write the key again")
 
 func (c *call) read(ctx context.Context, bodyLimit int64) (*wire.KeyReply, error) {
 	return c.show(ctx, c.facts(engine.Read), wire.Register_REGISTER_VALUE, bodyLimit)
@@ -40,6 +44,9 @@ func (c *call) show(ctx context.Context, facts engine.Facts, register wire.Regis
 	if !list.Is(c.list.Wire()) && facts.Action == engine.Read {
 		c.list = list
 		return c.read(ctx, bodyLimit)
+	}
+	if held.Doubted() && facts.Action == engine.Read {
+		return nil, errDoubted
 	}
 	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: held.Wire()}
 	if register == wire.Register_REGISTER_VALUE {
@@ -82,4 +89,23 @@ func (c *call) explain(ctx context.Context, question *wire.Explain) (*wire.KeyRe
 	}
 	event.Reason = fmt.Sprintf("%s; asked whether %s may %s", event.Reason, name, action)
 	return reply, c.Guard.Audit.Append(event)
+}
+
+// Has reports whether the peer has a value for key that seeker may read, whether or
+// not the layout puts it here.
+func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key) (bool, error) {
+	held, err := r.Store.Get(key, wire.Register_REGISTER_VALUE, 0)
+	if err != nil || !held.Live(time.Now()) || held.Doubted() {
+		return false, err
+	}
+	c, err := r.own(r.View.State(), key)
+	if err != nil {
+		return false, err
+	}
+	c.caller = r.Guard.Absent(seeker)
+	decision, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
+	if err != nil {
+		return false, err
+	}
+	return decision.Allow, c.Guard.Audit.Append(c.event(engine.Facts{Action: "locate", Key: key}, decision, nil))
 }

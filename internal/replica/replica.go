@@ -8,9 +8,12 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
+	"time"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
@@ -33,6 +36,12 @@ type Replica struct {
 	View  *cluster.View
 	Store *store.Store
 	Guard *guard.Guard
+	// Counts says why the peer may lack records that state counts on, or is nil.
+	Counts func(state *ledger.State) error
+
+	meter meter
+	// For each partition, the last epoch whose handoff has copied its lists.
+	listsCopied [overlay.Partitions]atomic.Uint64
 }
 
 // call is one caller's dealing with one key, under one state of the ledger.
@@ -55,6 +64,7 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 	if err != nil {
 		return nil, err
 	}
+	load := r.meter.count(time.Now())
 	c := &call{Replica: r, caller: caller, id: request.GetCall(), key: key, state: state}
 	var reply *wire.KeyReply
 	if request.GetEpoch() == state.Epoch() {
@@ -64,10 +74,10 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 	if now := r.View.State(); now.Epoch() != request.GetEpoch() {
 		return &wire.KeyReply{Verdict: wire.Verdict_VERDICT_STALE, LedgerIndex: now.Head().Index}, nil
 	}
-	if err != nil {
+	if err = cmp.Or(err, r.Counts(state)); err != nil {
 		return nil, err
 	}
-	reply.LedgerIndex = state.Head().Index
+	reply.LedgerIndex, reply.Load = state.Head().Index, load
 	return reply, nil
 }
 
@@ -75,7 +85,7 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 	if !c.state.Holds(c.View.Name(), c.partition()) {
 		return nil, fault.Invalid.Errorf("%s is not a replica of this key", c.View.Name())
 	}
-	if err := c.Guard.Audit.Err(); err != nil {
+	if err := cmp.Or(c.Counts(c.state), c.Guard.Audit.Err()); err != nil {
 		return nil, err
 	}
 	if err := c.loadList(ctx, request); err != nil {
@@ -107,7 +117,7 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 // value under the list from before.
 func (c *call) loadList(ctx context.Context, request *wire.KeyRequest) (err error) {
 	// Until its handoff is done, a new replica's own list may be any old one.
-	if !c.state.Layout().Holds(c.View.Name(), c.partition()) {
+	if !c.state.Layout().Holds(c.View.Name(), c.partition()) && c.listsCopied[c.partition()].Load() != c.state.Epoch() {
 		if err := c.settle(ctx, wire.Register_REGISTER_ACCESS); err != nil {
 			return err
 		}
@@ -119,19 +129,10 @@ func (c *call) loadList(ctx context.Context, request *wire.KeyRequest) (err erro
 		return nil
 	}
 	brought, err := record.VerifyIn(c.state, c.key, wire.Register_REGISTER_ACCESS, request.GetList())
-	if err != nil || record.Compare(brought, c.list) <= 0 {
+	if err != nil {
 		return c.View.Judge(c.caller.Name, err)
 	}
-	admission, err := c.vet(ctx, brought)
-	if err != nil {
-		return err
-	}
-	if !admission.Allow {
-		return fault.Unavailable.Errorf("the caller's access list cannot be taken: %s", admission.Rule)
-	}
-	held := c.list
-	c.list = brought
-	return c.keep(ctx, brought, held, c.repairEvent(brought, admission))
+	return c.adoptList(ctx, brought)
 }
 
 func (c *call) partition() overlay.Partition { return overlay.PartitionOf(string(c.key)) }
@@ -157,24 +158,54 @@ func (c *call) turnDown(verdict wire.Verdict, event audit.Event) (*wire.KeyReply
 	return &wire.KeyReply{Verdict: verdict, Reason: event.Reason}, c.Guard.Audit.Append(event)
 }
 
-// keep logs event, and only then stores r in place of held: a crash may leave an
-// event without its change, but never a change without its event.
+// change is a record that is to take the place of another, and the event that says so.
+type change struct {
+	r, held *record.Record
+	event   audit.Event
+}
+
 func (c *call) keep(ctx context.Context, r, held *record.Record, event audit.Event) error {
-	if err := c.Store.HasRoom(r, held); err != nil {
-		return err
-	}
-	if err := c.Guard.Audit.Commit(ctx, event); err != nil {
-		return err
-	}
-	err := c.Store.Put(r, func() error {
-		// A new replica may already have copied this partition.
-		if c.View.State().Epoch() != c.state.Epoch() {
-			return errStale
+	return c.apply(ctx, c.state, change{r, held, event})
+}
+
+// apply logs changes, and only then makes them: a crash may leave an event without
+// its change, but never a change without its event.
+func (r *Replica) apply(ctx context.Context, state *ledger.State, changes ...change) error {
+	records := make([]*record.Record, len(changes))
+	for i, change := range changes {
+		if err := r.Store.HasRoom(change.r, change.held); err != nil {
+			return err
 		}
-		return nil
-	})
+		records[i] = change.r
+	}
+	for i, change := range changes {
+		log := r.Guard.Audit.Append
+		if i == len(changes)-1 {
+			log = func(event audit.Event) error { return r.Guard.Audit.Commit(ctx, event) }
+		}
+		if err := log(change.event); err != nil {
+			return err
+		}
+	}
+	// A new replica may already have copied this partition.
+	err := r.Store.Put(func() error { return r.StillAt(state) }, records...)
 	if err != nil && !errors.Is(err, fault.Unavailable) {
 		return fmt.Errorf("store a record: %w", err)
 	}
 	return err
+}
+
+// StillAt fails if the epoch of state has ended.
+func (r *Replica) StillAt(state *ledger.State) error {
+	if r.View.State().Epoch() != state.Epoch() {
+		return errStale
+	}
+	return nil
+}
+
+// own returns a call that the replica makes for itself.
+func (r *Replica) own(state *ledger.State, key acl.Key) (_ *call, err error) {
+	c := &call{Replica: r, caller: r.Guard.Absent(r.View.Self().Identity()), key: key, state: state}
+	c.list, err = r.Store.Get(key, wire.Register_REGISTER_ACCESS, 0)
+	return c, err
 }

@@ -13,7 +13,10 @@ import (
 	"example.com/orthant/pki"
 )
 
-const counterTooHigh = "the counter is ahead of the clock"
+const (
+	counterTooHigh = "the counter is ahead of the clock"
+	vouched        = "vouched for by other replicas"
+)
 
 // aheadOfClock bounds counters, so that no writer can run a key out of stamps.
 func aheadOfClock(r *record.Record) bool {
@@ -25,20 +28,25 @@ func aheadOfClock(r *record.Record) bool {
 // is honest. So data outlives its author's rights, and an author who has lost
 // them cannot plant more through an accomplice.
 func (c *call) vet(ctx context.Context, r *record.Record) (engine.Decision, error) {
-	if aheadOfClock(r) {
-		return engine.Decision{Rule: counterTooHigh}, nil
-	}
-	writer, _ := c.View.State().Identity(r.Writer) // known, since r is verified
-	decision, err := c.Guard.Decide(ctx, c.Guard.Absent(writer), c.writeFacts(r))
-	if err != nil || decision.Allow {
+	decision, err := c.authorise(ctx, r)
+	if err != nil || decision.Allow || aheadOfClock(r) {
 		return decision, err
 	}
 	return c.seekVouchers(ctx, r)
 }
 
+// authorise decides whether the writer of r may write it now.
+func (c *call) authorise(ctx context.Context, r *record.Record) (engine.Decision, error) {
+	if aheadOfClock(r) {
+		return engine.Decision{Rule: counterTooHigh}, nil
+	}
+	writer, _ := c.View.State().Identity(r.Writer) // known, since r is verified
+	return c.Guard.Decide(ctx, c.Guard.Absent(writer), c.writeFacts(r))
+}
+
 func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decision, error) {
-	group := c.state.Layout().Group(c.partition())
-	others := slices.DeleteFunc(slices.Clone(group.Replicas), func(peer pki.Name) bool { return peer == c.View.Name() })
+	group := c.state.Sources(c.partition())
+	others := slices.DeleteFunc(group.Usable, func(peer pki.Name) bool { return peer == c.View.Name() })
 	var vouchers []pki.Name
 	var failure error
 	possible := len(others)
@@ -46,13 +54,13 @@ func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decis
 		switch {
 		case answer.Err != nil:
 			failure = cluster.MoreTelling(failure, answer.Err)
-		case answer.Value.held.Is(r.Wire()):
+		case answer.Value.held.Is(r.Wire()) && !answer.Value.doubted:
 			vouchers = append(vouchers, answer.Peer)
 		default:
 			possible--
 		}
 		if group.Attested(vouchers) {
-			return engine.Decision{Allow: true, Rule: "vouched for by other replicas"}, nil
+			return engine.Decision{Allow: true, Rule: vouched}, nil
 		}
 		if possible <= group.Liars {
 			break

@@ -49,7 +49,7 @@ func (c *call) prepare(ctx context.Context, kind wire.Kind) (*wire.KeyReply, err
 	if held != nil {
 		reply.Stamp = held.Stamp.Wire()
 	}
-	if kind == wire.Kind_KIND_TOMBSTONE && !held.Live(time.Now()) {
+	if kind == wire.Kind_KIND_TOMBSTONE && !held.Live(time.Now()) && !held.Doubted() {
 		mayKnow, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
 		if err != nil {
 			return nil, err
@@ -83,7 +83,7 @@ func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, 
 	}
 	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
 	facts := c.writeFacts(r)
-	if held.Is(signed) {
+	if held.Is(signed) && !held.Doubted() {
 		// It was decided when it first came. A denial now would say that it never took effect.
 		return stored, c.Guard.Audit.Append(c.event(facts, engine.Decision{Allow: true, Rule: "already stored"}, r))
 	}
@@ -118,7 +118,7 @@ func (c *call) repair(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 		return nil, err
 	}
 	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
-	if held.Is(signed) {
+	if held.Is(signed) && !held.Doubted() {
 		return stored, nil
 	}
 	// Even a record that is already outdated is vetted. The reader returns what a

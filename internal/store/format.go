@@ -73,7 +73,7 @@ func (s *Store) write(batch *pebble.Batch, at slot, old, r *record.Record) error
 		if err := s.set(batch, name, signed.GetBody(), bodyContext(name, r)); err != nil {
 			return err
 		}
-		signed = &wire.Record{Header: signed.GetHeader(), Signature: signed.GetSignature(), Batch: signed.GetBatch()}
+		signed = &wire.Record{Header: signed.GetHeader(), Signature: signed.GetSignature(), Batch: signed.GetBatch(), Doubted: r.Doubted()}
 	case keptApart(old):
 		if err := batch.Delete(name, nil); err != nil {
 			return err
@@ -114,11 +114,14 @@ func (s *Store) read(at slot, bodyLimit int64) (*record.Record, error) {
 	}
 	name = at.name(valueBody)
 	if sealed, closer, err = s.db.Get(name); err != nil {
+		if errors.Is(err, pebble.ErrNotFound) {
+			return nil, s.damaged(name)
+		}
 		return nil, fmt.Errorf("read the body of %q: %w", at.key, err)
 	}
 	defer closer.Close()
 	if signed.Body, err = s.config.Cipher.Decrypt(sealed, bodyContext(name, r)); err != nil {
-		return nil, damaged(name)
+		return nil, s.damaged(name)
 	}
 	return r, nil
 }
@@ -126,7 +129,7 @@ func (s *Store) read(at slot, bodyLimit int64) (*record.Record, error) {
 func (s *Store) unseal(name, sealed []byte) (*wire.Record, error) {
 	signed := &wire.Record{}
 	if encoded, err := s.config.Cipher.Decrypt(sealed, name); err != nil || wire.Decode(encoded, signed) != nil {
-		return nil, damaged(name)
+		return nil, s.damaged(name)
 	}
 	return signed, nil
 }
@@ -138,9 +141,4 @@ func restore(signed *wire.Record, bodyLimit int64) (*record.Record, error) {
 		signed.Body = nil
 	}
 	return r, err
-}
-
-// damaged has no kind, so that the peer's own trouble is never taken for forgery.
-func damaged(name []byte) error {
-	return fmt.Errorf("the stored record %q is damaged, or was written under another keyset", name[min(3, len(name)):])
 }

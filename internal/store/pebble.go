@@ -8,13 +8,15 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 )
 
-func pebbleOptions(log *slog.Logger) *pebble.Options {
+func pebbleOptions(log *slog.Logger, corrupt func(pebble.DataCorruptionInfo)) *pebble.Options {
 	options := &pebble.Options{
 		// Pinned, so that a newer Pebble does not move the format by itself.
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		CacheSize:          32 << 20,
 		MemTableSize:       16 << 20,
 		Logger:             pebbleLog{log},
+		// By default Pebble ends the process over one bad block.
+		EventListener: &pebble.EventListener{DataCorruption: corrupt},
 	}
 	// Most keys have no access list, and every call looks for one.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)

@@ -11,21 +11,17 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/tink-crypto/tink-go/v2/tink"
 
 	"example.com/orthant/acl"
-	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
 )
-
-// DefaultReserve leaves Pebble room to flush and compact, and the logs room to grow.
-const DefaultReserve = 256 << 20
 
 // Config describes a Store.
 type Config struct {
@@ -43,16 +39,22 @@ type Store struct {
 	db     *pebble.DB
 	// A partition's lock is held through the sync, because Pebble shows a write
 	// to readers before that.
-	locks [overlay.Partitions]sync.RWMutex
+	locks   [overlay.Partitions]sync.RWMutex
+	digests [overlay.Partitions]keptDigest // under those locks
+	damage  damage
+	space   space
 }
 
 // Open opens the store in config.Dir, or makes one there.
 func Open(config Config) (*Store, error) {
-	db, err := pebble.Open(config.Dir, pebbleOptions(config.Log))
-	if err != nil {
+	s := &Store{config: config}
+	// Opening writes too.
+	_ = s.Tend() // it fails where there is no store yet
+	var err error
+	if s.db, err = pebble.Open(config.Dir, pebbleOptions(config.Log, s.corrupt)); err != nil {
 		return nil, fmt.Errorf("open the store in %s: %w", config.Dir, err)
 	}
-	return &Store{config: config, db: db}, nil
+	return s, nil
 }
 
 // Close closes the store, which must no longer be in use.
@@ -67,48 +69,60 @@ func (s *Store) Get(key acl.Key, register wire.Register, bodyLimit int64) (*reco
 	return s.read(at, bodyLimit)
 }
 
-// Put stores r, with its body, unless the register holds r or a greater record.
-// It stores nothing if still, which runs under the partition's lock, fails. So a
-// [Store.Scan] that starts once still would fail misses no Put that succeeds.
-func (s *Store) Put(r *record.Record, still func() error) error {
-	if !r.Whole() {
-		return errors.New("a record cannot be stored without its body")
+// Put stores each record, with its body, unless its register holds that or a greater
+// one. They share one sync. It stores nothing if still, which runs under the
+// partitions' locks, fails. So a [Store.Scan] that starts once still would fail
+// misses no Put that succeeds.
+func (s *Store) Put(still func() error, records ...*record.Record) error {
+	newest := make(map[slot]*record.Record, len(records))
+	var partitions []overlay.Partition
+	for _, r := range records {
+		if !r.Whole() {
+			return errors.New("a record cannot be stored without its body")
+		}
+		if at := slotOf(r.Key, r.Register()); r.Supersedes(newest[at]) {
+			newest[at], partitions = r, append(partitions, at.partition)
+		}
 	}
-	at := slotOf(r.Key, r.Register())
-	s.locks[at.partition].Lock()
-	defer s.locks[at.partition].Unlock()
+	slices.Sort(partitions) // so that no two callers wait for each other
+	for _, partition := range slices.Compact(partitions) {
+		s.locks[partition].Lock()
+		defer s.locks[partition].Unlock()
+	}
 	if err := still(); err != nil {
 		return err
 	}
-	held, err := s.read(at, 0)
-	if err != nil || record.Compare(r, held) <= 0 {
-		return err
-	}
-	if err := s.HasRoom(r, held); err != nil {
-		return err
-	}
-	batch := s.db.NewBatch()
-	defer batch.Close()
-	if err := s.write(batch, at, held, r); err != nil {
-		return err
-	}
-	return batch.Commit(pebble.Sync)
+	return s.commit(newest)
 }
 
-// HasRoom fails if r would not fit in place of held. A deletion or a list that
-// takes no more space than that may use half the reserve, so that a full peer can
-// be emptied and its access still be withdrawn.
-func (s *Store) HasRoom(r, held *record.Record) error {
-	usage, err := vfs.Default.GetDiskUsage(s.config.Dir)
-	if err != nil {
-		return fmt.Errorf("measure free space: %w", err)
+func (s *Store) commit(records map[slot]*record.Record) error {
+	batch := s.db.NewBatch()
+	defer batch.Close()
+	changes := map[overlay.Partition]Digest{}
+	for at, r := range records {
+		held, err := s.read(at, 0)
+		if err != nil {
+			return err
+		}
+		if !r.Supersedes(held) {
+			continue
+		}
+		if err := s.HasRoom(r, held); err != nil {
+			return err
+		}
+		if err := s.write(batch, at, held, r); err != nil {
+			return err
+		}
+		changes[at.partition] = changes[at.partition].toggle(held).toggle(r)
 	}
-	needed := s.config.Reserve + 2*uint64(len(r.Wire().GetBody())) // in the log, then in a table
-	if r.Kind != wire.Kind_KIND_VALUE && held != nil && r.Size <= held.Size {
-		needed = s.config.Reserve / 2
+	if batch.Empty() {
+		return nil
 	}
-	if usage.AvailBytes < needed {
-		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", usage.AvailBytes>>20, needed>>20)
+	if err := batch.Commit(pebble.Sync); err != nil {
+		return err
+	}
+	for partition, change := range changes {
+		s.digests[partition].sum = s.digests[partition].sum.xor(change)
 	}
 	return nil
 }
@@ -116,13 +130,22 @@ func (s *Store) HasRoom(r, held *record.Record) error {
 // Scan passes visit the records of a partition, without values' bodies, in key
 // order from after the given key, until visit returns false.
 func (s *Store) Scan(partition overlay.Partition, register wire.Register, after acl.Key, visit func(*record.Record) bool) error {
-	lower, upper := slot{partition, register, after}.following()
 	s.locks[partition].RLock()
-	iterator, err := s.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	iterator, err := s.following(slot{partition, register, after})
 	s.locks[partition].RUnlock()
 	if err != nil {
 		return err
 	}
+	return s.walk(iterator, visit)
+}
+
+func (s *Store) following(at slot) (*pebble.Iterator, error) {
+	lower, upper := at.following()
+	return s.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+}
+
+// walk closes iterator.
+func (s *Store) walk(iterator *pebble.Iterator, visit func(*record.Record) bool) error {
 	for valid := iterator.First(); valid; valid = iterator.Next() {
 		sealed, err := iterator.ValueAndErr()
 		if err != nil {
@@ -140,31 +163,24 @@ func (s *Store) Scan(partition overlay.Partition, register wire.Register, after 
 	return iterator.Close()
 }
 
-// Retain drops each partition that keep, which runs under its lock, turns down.
-func (s *Store) Retain(keep func(overlay.Partition) bool) error {
-	for partition := range overlay.Partition(overlay.Partitions) {
-		if err := s.dropUnless(partition, keep); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *Store) dropUnless(partition overlay.Partition, keep func(overlay.Partition) bool) error {
-	s.locks[partition].Lock()
-	defer s.locks[partition].Unlock()
-	if keep(partition) {
-		return nil
-	}
-	lower, upper := partitionPrefix(partition), partitionPrefix(partition+1)
-	iterator, err := s.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+// Occupied reports whether a partition holds anything.
+func (s *Store) Occupied(partition overlay.Partition) (bool, error) {
+	iterator, err := s.db.NewIter(&pebble.IterOptions{LowerBound: partitionPrefix(partition), UpperBound: partitionPrefix(partition + 1)})
 	if err != nil {
-		return err
+		return false, err
 	}
 	occupied := iterator.First()
-	if err := iterator.Close(); err != nil || !occupied {
+	return occupied, iterator.Close()
+}
+
+// Drop deletes a partition, unless still, which runs under its lock, fails.
+func (s *Store) Drop(still func() error, partition overlay.Partition) error {
+	s.locks[partition].Lock()
+	defer s.locks[partition].Unlock()
+	if err := still(); err != nil {
 		return err
 	}
+	s.digests[partition] = keptDigest{}
 	// What a crash brings back is dropped again at the next start.
-	return s.db.DeleteRange(lower, upper, pebble.NoSync)
+	return s.db.DeleteRange(partitionPrefix(partition), partitionPrefix(partition+1), pebble.NoSync)
 }

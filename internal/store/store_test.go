@@ -56,7 +56,7 @@ func always() error { return nil }
 
 func (f *fixture) put(key acl.Key, counter uint64, body string) {
 	f.t.Helper()
-	faulttest.Must(f.t, f.Put(f.sign(key, wire.Kind_KIND_VALUE, counter, body), always))
+	faulttest.Must(f.t, f.Put(always, f.sign(key, wire.Kind_KIND_VALUE, counter, body)))
 }
 
 func (f *fixture) want(key acl.Key, body string) {
@@ -79,7 +79,7 @@ func TestTheGreatestRecordWinsInAnyOrder(t *testing.T) {
 	for counter := range uint64(50) {
 		r := f.sign(key, wire.Kind_KIND_VALUE, counter+1, fmt.Sprint(counter+1, large[:counter%2*2*maxInlineBody]))
 		puts.Go(func() {
-			if err := f.Put(r, always); err != nil {
+			if err := f.Put(always, r); err != nil {
 				t.Error(err)
 			}
 		})
@@ -104,7 +104,7 @@ func TestABodyPastTheLimitIsLeftOut(t *testing.T) {
 func TestADeletionFreesTheBody(t *testing.T) {
 	f := newFixture(t)
 	f.put(key, 1, large)
-	faulttest.Must(t, f.Put(f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, ""), always))
+	faulttest.Must(t, f.Put(always, f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, "")))
 	if _, _, err := f.db.Get(slotOf(key, values).name(valueBody)); !errors.Is(err, pebble.ErrNotFound) {
 		t.Errorf("the body is still there: %v", err)
 	}
@@ -151,9 +151,9 @@ func TestARefusedPutStoresNothing(t *testing.T) {
 	f := newFixture(t)
 	f.put(key, 1, "kept")
 	next := f.sign(key, wire.Kind_KIND_VALUE, 2, "refused")
-	faulttest.Want(t, f.Put(next, func() error { return fault.Unavailable.Errorf("too late") }), fault.Unavailable, "too late")
+	faulttest.Want(t, f.Put(func() error { return fault.Unavailable.Errorf("too late") }, next), fault.Unavailable, "too late")
 	f.config.Reserve = 1 << 62
-	faulttest.Want(t, f.Put(next, always), fault.Unavailable, "no space")
+	faulttest.Want(t, f.Put(always, next), fault.Unavailable, "no space")
 	f.want(key, "kept")
 }
 
@@ -162,7 +162,7 @@ func TestTheReserveIsForTakingAway(t *testing.T) {
 	list := func(key acl.Key, counter uint64, readers ...acl.Entry) error {
 		draft, err := record.ListDraft(key, acl.List{Readers: readers})
 		faulttest.Must(t, err)
-		return f.Put(f.sign(key, draft.Kind, counter, string(draft.Body)), always)
+		return f.Put(always, f.sign(key, draft.Kind, counter, string(draft.Body)))
 	}
 	f.put(key, 1, "value")
 	faulttest.Must(t, list(key, 1, "bob"))
@@ -172,12 +172,12 @@ func TestTheReserveIsForTakingAway(t *testing.T) {
 
 	faulttest.Want(t, list(key, 2, "*", "bob"), fault.Unavailable, "no space")
 	faulttest.Want(t, list("alice/new", 1), fault.Unavailable, "no space")
-	faulttest.Want(t, f.Put(f.sign("alice/new", wire.Kind_KIND_TOMBSTONE, 1, ""), always), fault.Unavailable, "no space")
+	faulttest.Want(t, f.Put(always, f.sign("alice/new", wire.Kind_KIND_TOMBSTONE, 1, "")), fault.Unavailable, "no space")
 	faulttest.Must(t, list(key, 2))
-	faulttest.Must(t, f.Put(f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, ""), always))
+	faulttest.Must(t, f.Put(always, f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, "")))
 }
 
-func TestScanAndRetainKeepToTheirPartition(t *testing.T) {
+func TestScanAndDropKeepToTheirPartition(t *testing.T) {
 	f := newFixture(t)
 	// The last partition, whose end has no partition after it, and its neighbour.
 	const last = overlay.Partitions - 1
@@ -201,7 +201,7 @@ func TestScanAndRetainKeepToTheirPartition(t *testing.T) {
 		t.Errorf("values are scanned as lists: %v", lists)
 	}
 
-	faulttest.Must(t, f.Retain(func(partition overlay.Partition) bool { return partition != last }))
+	faulttest.Must(t, f.Drop(always, last))
 	f.want(keys[last][0], "")
 	f.want(keys[last-1][0], large)
 }

@@ -44,7 +44,8 @@ func (n *Net) newCaller(config transport.Config) *Caller {
 		faulttest.Must(n.t, endpoint.Close())
 	})
 	return &Caller{t: n.t, View: cluster.New(cluster.Config{
-		Self: config.Credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), Seeds: n.Addresses(),
+		Self: config.Credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}),
+		Seeds: n.Addresses(), Route: cluster.Direct,
 	})}
 }
 

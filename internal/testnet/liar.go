@@ -10,8 +10,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -68,11 +70,11 @@ type Liar struct {
 	ready atomic.Bool
 	mu    sync.Mutex
 	sent  map[string][]*record.Record
+	stock []*record.Record
 }
 
 // Corrupt stops a peer, and answers in its place from then on. The liar claims to
-// hold no key when a new replica asks, and plays no part in the ledger unless
-// the test has it submit.
+// hold no key but its [Liar.Stock] when another replica asks, and swallows broadcasts.
 func (n *Net) Corrupt(name pki.Name, lie Lie) *Liar {
 	n.t.Helper()
 	n.Stop(name)
@@ -86,11 +88,38 @@ func (n *Net) Corrupt(name pki.Name, lie Lie) *Liar {
 	return liar
 }
 
+// PlayAlong has the liar follow the ledger and say what keeps it in the layout, until
+// the test ends or stop is called. It still stores nothing, relays nothing and votes on nothing.
+func (l *Liar) PlayAlong() (stop func()) {
+	ctx, cancel := context.WithCancel(l.t.Context())
+	var playing sync.WaitGroup
+	playing.Go(func() { l.Follow(ctx) })
+	playing.Go(func() {
+		for fanout.Sleep(ctx, 100*time.Millisecond) {
+			_ = l.Refresh(ctx) // it tries again
+			_ = l.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+				switch standing := state.Standing(l.Name()); {
+				case state.IsMember(l.Name()) && standing.Condition != ledger.Up:
+					return state.Return(l.Self(), standing.Incarnation)
+				case state.Awaits(l.Name()):
+					return state.Ready(l.Self())
+				}
+				return nil, nil
+			})
+		}
+	})
+	stop = func() { cancel(); playing.Wait() }
+	l.t.Cleanup(stop)
+	return stop
+}
+
 func (l *Liar) handle(_ context.Context, request transport.Request) ([]byte, error) {
 	var key wire.KeyRequest
 	switch {
-	case request.Method == wire.MethodInventory:
-		return nil, nil
+	case request.Method == wire.MethodInventory, request.Method == wire.MethodFetch, request.Method == wire.MethodCompare:
+		return proto.Marshal(l.peddle(request))
+	case request.Method == wire.MethodOffer, request.Method == wire.MethodSync, request.Method == wire.MethodBroadcast:
+		return nil, nil // it lacks nothing, and has no news
 	case request.Method != wire.MethodKey || !l.ready.Load() || wire.Decode(request.Body, &key) != nil:
 		return nil, fault.Unavailable.Errorf("busy")
 	}

@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"net"
+	"slices"
 	"sync"
 	"testing"
 
@@ -15,7 +16,11 @@ type switchboard struct {
 	mu    sync.RWMutex
 	hosts map[int]pki.Name // by port
 	cuts  map[[2]pki.Name]bool
+	rule  Rule // nil lets all pass
 }
+
+// Rule reports whether a packet of size bytes gets from one host to another.
+type Rule func(from, to pki.Name, size int) bool
 
 func newSwitchboard() *switchboard {
 	return &switchboard{hosts: map[int]pki.Name{}, cuts: map[[2]pki.Name]bool{}}
@@ -30,11 +35,24 @@ func (s *switchboard) Cut(host pki.Name, others ...pki.Name) {
 	}
 }
 
-// Heal ends every cut.
+// Filter drops all packets that rule turns down, until Heal.
+func (s *switchboard) Filter(rule Rule) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.rule = rule
+}
+
+// Split drops all packets between the hosts of side and all others, until Heal.
+func (s *switchboard) Split(side ...pki.Name) {
+	s.Filter(func(from, to pki.Name, _ int) bool { return slices.Contains(side, from) == slices.Contains(side, to) })
+}
+
+// Heal ends every cut and filter.
 func (s *switchboard) Heal() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.cuts)
+	s.rule = nil
 }
 
 func (s *switchboard) socket(t testing.TB, host pki.Name) net.PacketConn {
@@ -66,7 +84,8 @@ type line struct {
 
 func (l line) WriteTo(packet []byte, to net.Addr) (int, error) {
 	l.board.mu.RLock()
-	cut := l.board.cuts[[2]pki.Name{l.host, l.board.hosts[to.(*net.UDPAddr).Port]}]
+	other := l.board.hosts[to.(*net.UDPAddr).Port]
+	cut := l.board.cuts[[2]pki.Name{l.host, other}] || l.board.rule != nil && !l.board.rule(l.host, other, len(packet))
 	l.board.mu.RUnlock()
 	if cut {
 		return len(packet), nil

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/devnet"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault/faulttest"
@@ -36,6 +37,11 @@ type Option func(*node.Config)
 
 // Replicas is the option for the number of copies.
 func Replicas(copies uint32) Option { return func(config *node.Config) { config.Replicas = copies } }
+
+// Healing is the option for peers that declare failures and repair copies within seconds.
+func Healing(config *node.Config) {
+	config.Heartbeat, config.FailureTimeout, config.RepairInterval = 500*time.Millisecond, 3*time.Second, time.Second
+}
 
 // Net is a cluster. Its peers are named p1, p2 and so on, in order of joining.
 type Net struct {
@@ -111,6 +117,8 @@ func (n *Net) Config(name pki.Name, options ...Option) node.Config {
 	config := node.Defaults()
 	config.Dir, config.Credential, config.Log = n.Dir(name), n.Credential(name, pki.Peer), n.logger(name)
 	config.Heartbeat, config.Reserve = time.Second, 1<<20
+	// What a test has broken stays so, unless it asks for Healing.
+	config.FailureTimeout, config.RepairInterval = time.Hour, 10*time.Hour
 	for _, option := range slices.Concat(n.options, options) {
 		option(&config)
 	}
@@ -132,6 +140,37 @@ func (n *Net) Stop(names ...pki.Name) {
 		}
 		delete(n.running, name)
 	}
+}
+
+// Ended waits until a peer stops by itself, and returns why.
+func (n *Net) Ended(name pki.Name) error {
+	n.t.Helper()
+	peer := n.running[name]
+	n.Await(string(name)+" has stopped", peer.HasEnded)
+	delete(n.running, name)
+	return peer.Stop()
+}
+
+// Wipe deletes all that a stopped peer has, except its identity.
+func (n *Net) Wipe(name pki.Name) {
+	n.t.Helper()
+	faulttest.Must(n.t, os.RemoveAll(cluster.DataDir(n.Dir(name))))
+}
+
+// Running returns the peers that run, in order of joining.
+func (n *Net) Running() []pki.Name {
+	return slices.DeleteFunc(n.Names(), func(name pki.Name) bool { return n.running[name] == nil })
+}
+
+// Healed waits until the running peers are the whole layout, and have settled.
+func (n *Net) Healed() {
+	n.t.Helper()
+	n.Await("the layout is of the running peers", func() bool {
+		state := n.State()
+		return state.Next() == nil && len(state.Layout().Members) == len(n.running) &&
+			!slices.ContainsFunc(n.Running(), func(name pki.Name) bool { return !state.Layout().Has(name) || !state.Standing(name).Linked() })
+	})
+	n.Settle()
 }
 
 // Settle waits until every running peer holds its share of one layout.
@@ -199,10 +238,22 @@ func (n *Net) Auditor() *client.Client {
 	return n.Connect("auditor", "auditor")
 }
 
-// Connect returns another client of an enrolled identity, which [Net.Cut] knows as host.
-func (n *Net) Connect(name, host pki.Name) *client.Client {
+// Admin returns a client of the identity named admin.
+func (n *Net) Admin() *client.Client {
 	n.t.Helper()
-	c, err := client.Open(n.t.Context(), client.Config{Dir: n.Dir(name), Conn: n.socket(n.t, host)})
+	n.Credential("admin", pki.Admin)
+	return n.Connect("admin", "admin", func(config *client.Config) { config.Route = client.Auto })
+}
+
+// Connect returns another client of an enrolled identity, which [Net.Cut] knows as
+// host. Unless an option says otherwise it takes no circuit, so a cut holds.
+func (n *Net) Connect(name, host pki.Name, options ...func(*client.Config)) *client.Client {
+	n.t.Helper()
+	config := client.Config{Dir: n.Dir(name), Conn: n.socket(n.t, host), Route: client.Direct}
+	for _, option := range options {
+		option(&config)
+	}
+	c, err := client.Open(n.t.Context(), config)
 	faulttest.Must(n.t, err)
 	n.t.Cleanup(func() { faulttest.Must(n.t, c.Close()) })
 	return c

@@ -502,6 +502,7 @@ type KeyReply struct {
 	Record        *Record                `protobuf:"bytes,5,opt,name=record,proto3" json:"record,omitempty"`  // for Read and Peek
 	Stamp         *Stamp                 `protobuf:"bytes,6,opt,name=stamp,proto3" json:"stamp,omitempty"`    // for Prepare
 	Absent        bool                   `protobuf:"varint,7,opt,name=absent,proto3" json:"absent,omitempty"` // for Prepare of a tombstone: no value, and the caller may know
+	Load          uint32                 `protobuf:"varint,8,opt,name=load,proto3" json:"load,omitempty"`     // as in Vitals
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -585,7 +586,14 @@ func (x *KeyReply) GetAbsent() bool {
 	return false
 }
 
-// InventoryRequest asks a replica what it holds, for a peer that takes over.
+func (x *KeyReply) GetLoad() uint32 {
+	if x != nil {
+		return x.Load
+	}
+	return 0
+}
+
+// InventoryRequest asks a replica what it holds, for a peer that copies from it.
 type InventoryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -664,7 +672,7 @@ func (x *InventoryRequest) GetAfter() string {
 
 type InventoryReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Items         []*InventoryItem       `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"` // by partition, then key; empty at the end
+	Items         []*InventoryItem       `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"` // by partition, then key; fewer than 256 at the end
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -710,6 +718,7 @@ type InventoryItem struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	Digest        []byte                 `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	Counter       uint64                 `protobuf:"varint,3,opt,name=counter,proto3" json:"counter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -758,6 +767,691 @@ func (x *InventoryItem) GetDigest() []byte {
 	return nil
 }
 
+func (x *InventoryItem) GetCounter() uint64 {
+	if x != nil {
+		return x.Counter
+	}
+	return 0
+}
+
+type FetchRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	LedgerIndex   uint64                 `protobuf:"varint,2,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
+	Register      Register               `protobuf:"varint,3,opt,name=register,proto3,enum=orthant.v1.Register" json:"register,omitempty"`
+	Keys          []string               `protobuf:"bytes,4,rep,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FetchRequest) Reset() {
+	*x = FetchRequest{}
+	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FetchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FetchRequest) ProtoMessage() {}
+
+func (x *FetchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FetchRequest.ProtoReflect.Descriptor instead.
+func (*FetchRequest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *FetchRequest) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *FetchRequest) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
+	}
+	return 0
+}
+
+func (x *FetchRequest) GetRegister() Register {
+	if x != nil {
+		return x.Register
+	}
+	return Register_REGISTER_VALUE
+}
+
+func (x *FetchRequest) GetKeys() []string {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+type FetchReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Bundles       []*Bundle              `protobuf:"bytes,1,rep,name=bundles,proto3" json:"bundles,omitempty"` // for as many of the first keys as fit
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FetchReply) Reset() {
+	*x = FetchReply{}
+	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FetchReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FetchReply) ProtoMessage() {}
+
+func (x *FetchReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FetchReply.ProtoReflect.Descriptor instead.
+func (*FetchReply) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *FetchReply) GetBundles() []*Bundle {
+	if x != nil {
+		return x.Bundles
+	}
+	return nil
+}
+
+// Bundle is a key's list, and its value if that register was asked for.
+type Bundle struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	List          *Record                `protobuf:"bytes,2,opt,name=list,proto3" json:"list,omitempty"`
+	Value         *Record                `protobuf:"bytes,3,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bundle) Reset() {
+	*x = Bundle{}
+	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bundle) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bundle) ProtoMessage() {}
+
+func (x *Bundle) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bundle.ProtoReflect.Descriptor instead.
+func (*Bundle) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Bundle) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Bundle) GetList() *Record {
+	if x != nil {
+		return x.List
+	}
+	return nil
+}
+
+func (x *Bundle) GetValue() *Record {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
+// CompareRequest asks about the partitions that caller and callee both hold.
+type CompareRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	LedgerIndex   uint64                 `protobuf:"varint,2,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
+	Summary       []byte                 `protobuf:"bytes,3,opt,name=summary,proto3" json:"summary,omitempty"` // the SHA-256 of the caller's digests
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompareRequest) Reset() {
+	*x = CompareRequest{}
+	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompareRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompareRequest) ProtoMessage() {}
+
+func (x *CompareRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompareRequest.ProtoReflect.Descriptor instead.
+func (*CompareRequest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *CompareRequest) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *CompareRequest) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
+	}
+	return 0
+}
+
+func (x *CompareRequest) GetSummary() []byte {
+	if x != nil {
+		return x.Summary
+	}
+	return nil
+}
+
+type CompareReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Digests       []byte                 `protobuf:"bytes,1,opt,name=digests,proto3" json:"digests,omitempty"` // 16 bytes for each partition; empty if the summary is the same
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompareReply) Reset() {
+	*x = CompareReply{}
+	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompareReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompareReply) ProtoMessage() {}
+
+func (x *CompareReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompareReply.ProtoReflect.Descriptor instead.
+func (*CompareReply) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *CompareReply) GetDigests() []byte {
+	if x != nil {
+		return x.Digests
+	}
+	return nil
+}
+
+// Offer shows a replica what a peer is about to drop, or hands it what it wanted.
+type Offer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	LedgerIndex   uint64                 `protobuf:"varint,2,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
+	Register      Register               `protobuf:"varint,3,opt,name=register,proto3,enum=orthant.v1.Register" json:"register,omitempty"`
+	Items         []*InventoryItem       `protobuf:"bytes,4,rep,name=items,proto3" json:"items,omitempty"`
+	Bundles       []*Bundle              `protobuf:"bytes,5,rep,name=bundles,proto3" json:"bundles,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Offer) Reset() {
+	*x = Offer{}
+	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Offer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Offer) ProtoMessage() {}
+
+func (x *Offer) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Offer.ProtoReflect.Descriptor instead.
+func (*Offer) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Offer) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Offer) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
+	}
+	return 0
+}
+
+func (x *Offer) GetRegister() Register {
+	if x != nil {
+		return x.Register
+	}
+	return Register_REGISTER_VALUE
+}
+
+func (x *Offer) GetItems() []*InventoryItem {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *Offer) GetBundles() []*Bundle {
+	if x != nil {
+		return x.Bundles
+	}
+	return nil
+}
+
+type OfferReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Wanted        []string               `protobuf:"bytes,1,rep,name=wanted,proto3" json:"wanted,omitempty"` // the keys of those items that it does not hold
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OfferReply) Reset() {
+	*x = OfferReply{}
+	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OfferReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OfferReply) ProtoMessage() {}
+
+func (x *OfferReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OfferReply.ProtoReflect.Descriptor instead.
+func (*OfferReply) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *OfferReply) GetWanted() []string {
+	if x != nil {
+		return x.Wanted
+	}
+	return nil
+}
+
+// Flood passes a search on.
+type Flood struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	LedgerIndex   uint64                 `protobuf:"varint,1,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
+	Search        *Signed                `protobuf:"bytes,2,opt,name=search,proto3" json:"search,omitempty"`
+	Ttl           uint32                 `protobuf:"varint,3,opt,name=ttl,proto3" json:"ttl,omitempty"` // links that it may still cross
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Flood) Reset() {
+	*x = Flood{}
+	mi := &file_internal_wire_calls_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Flood) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Flood) ProtoMessage() {}
+
+func (x *Flood) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Flood.ProtoReflect.Descriptor instead.
+func (*Flood) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Flood) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
+	}
+	return 0
+}
+
+func (x *Flood) GetSearch() *Signed {
+	if x != nil {
+		return x.Search
+	}
+	return nil
+}
+
+func (x *Flood) GetTtl() uint32 {
+	if x != nil {
+		return x.Ttl
+	}
+	return 0
+}
+
+type Search struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Author        string                 `protobuf:"bytes,2,opt,name=author,proto3" json:"author,omitempty"`
+	Nonce         []byte                 `protobuf:"bytes,3,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	TimeMicros    int64                  `protobuf:"varint,4,opt,name=time_micros,json=timeMicros,proto3" json:"time_micros,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Search) Reset() {
+	*x = Search{}
+	mi := &file_internal_wire_calls_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Search) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Search) ProtoMessage() {}
+
+func (x *Search) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Search.ProtoReflect.Descriptor instead.
+func (*Search) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Search) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Search) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *Search) GetNonce() []byte {
+	if x != nil {
+		return x.Nonce
+	}
+	return nil
+}
+
+func (x *Search) GetTimeMicros() int64 {
+	if x != nil {
+		return x.TimeMicros
+	}
+	return 0
+}
+
+type FloodReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Claims        []*Claim               `protobuf:"bytes,1,rep,name=claims,proto3" json:"claims,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FloodReply) Reset() {
+	*x = FloodReply{}
+	mi := &file_internal_wire_calls_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FloodReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FloodReply) ProtoMessage() {}
+
+func (x *FloodReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FloodReply.ProtoReflect.Descriptor instead.
+func (*FloodReply) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *FloodReply) GetClaims() []*Claim {
+	if x != nil {
+		return x.Claims
+	}
+	return nil
+}
+
+// Claim is a peer's signature over a search for a value that it holds.
+type Claim struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Holder        string                 `protobuf:"bytes,1,opt,name=holder,proto3" json:"holder,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Claim) Reset() {
+	*x = Claim{}
+	mi := &file_internal_wire_calls_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Claim) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Claim) ProtoMessage() {}
+
+func (x *Claim) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Claim.ProtoReflect.Descriptor instead.
+func (*Claim) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Claim) GetHolder() string {
+	if x != nil {
+		return x.Holder
+	}
+	return ""
+}
+
+func (x *Claim) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// Broadcast carries news down the spanning tree.
+type Broadcast struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Root          string                 `protobuf:"bytes,1,opt,name=root,proto3" json:"root,omitempty"` // empty to start one at the callee
+	News          *News                  `protobuf:"bytes,2,opt,name=news,proto3" json:"news,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Broadcast) Reset() {
+	*x = Broadcast{}
+	mi := &file_internal_wire_calls_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Broadcast) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Broadcast) ProtoMessage() {}
+
+func (x *Broadcast) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Broadcast.ProtoReflect.Descriptor instead.
+func (*Broadcast) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *Broadcast) GetRoot() string {
+	if x != nil {
+		return x.Root
+	}
+	return ""
+}
+
+func (x *Broadcast) GetNews() *News {
+	if x != nil {
+		return x.News
+	}
+	return nil
+}
+
 // SyncRequest asks for news of the cluster. Between peers it is the heartbeat.
 type SyncRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -765,13 +1459,15 @@ type SyncRequest struct {
 	AddressDigest []byte                 `protobuf:"bytes,2,opt,name=address_digest,json=addressDigest,proto3" json:"address_digest,omitempty"`
 	Address       *Signed                `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`                 // the caller's own, if it is a peer
 	CatchUp       bool                   `protobuf:"varint,4,opt,name=catch_up,json=catchUp,proto3" json:"catch_up,omitempty"` // answer only after reaching the caller's head
+	Vitals        *Vitals                `protobuf:"bytes,5,opt,name=vitals,proto3" json:"vitals,omitempty"`                   // in a heartbeat
+	Mark          *Mark                  `protobuf:"bytes,6,opt,name=mark,proto3" json:"mark,omitempty"`                       // in a heartbeat
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SyncRequest) Reset() {
 	*x = SyncRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	mi := &file_internal_wire_calls_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -783,7 +1479,7 @@ func (x *SyncRequest) String() string {
 func (*SyncRequest) ProtoMessage() {}
 
 func (x *SyncRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	mi := &file_internal_wire_calls_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -796,7 +1492,7 @@ func (x *SyncRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SyncRequest.ProtoReflect.Descriptor instead.
 func (*SyncRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{10}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *SyncRequest) GetHead() *Head {
@@ -827,18 +1523,34 @@ func (x *SyncRequest) GetCatchUp() bool {
 	return false
 }
 
+func (x *SyncRequest) GetVitals() *Vitals {
+	if x != nil {
+		return x.Vitals
+	}
+	return nil
+}
+
+func (x *SyncRequest) GetMark() *Mark {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
 type News struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Head          *Head                  `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
 	Blocks        []*Block               `protobuf:"bytes,2,rep,name=blocks,proto3" json:"blocks,omitempty"`
 	Addresses     []*Signed              `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Vitals        *Vitals                `protobuf:"bytes,4,opt,name=vitals,proto3" json:"vitals,omitempty"`
+	Mark          *Mark                  `protobuf:"bytes,5,opt,name=mark,proto3" json:"mark,omitempty"` // the last that the caller sent before its present run
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *News) Reset() {
 	*x = News{}
-	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	mi := &file_internal_wire_calls_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -850,7 +1562,7 @@ func (x *News) String() string {
 func (*News) ProtoMessage() {}
 
 func (x *News) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	mi := &file_internal_wire_calls_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -863,7 +1575,7 @@ func (x *News) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use News.ProtoReflect.Descriptor instead.
 func (*News) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{11}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *News) GetHead() *Head {
@@ -887,6 +1599,166 @@ func (x *News) GetAddresses() []*Signed {
 	return nil
 }
 
+func (x *News) GetVitals() *Vitals {
+	if x != nil {
+		return x.Vitals
+	}
+	return nil
+}
+
+func (x *News) GetMark() *Mark {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
+// Vitals is what a peer says of itself.
+type Vitals struct {
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	Load             uint32                 `protobuf:"varint,1,opt,name=load,proto3" json:"load,omitempty"`                                                   // calls about keys in the last second
+	PartitionsToCopy uint32                 `protobuf:"varint,2,opt,name=partitions_to_copy,json=partitionsToCopy,proto3" json:"partitions_to_copy,omitempty"` // in the running change of layout
+	PartitionsCopied uint32                 `protobuf:"varint,3,opt,name=partitions_copied,json=partitionsCopied,proto3" json:"partitions_copied,omitempty"`
+	Full             bool                   `protobuf:"varint,4,opt,name=full,proto3" json:"full,omitempty"` // it refuses values for lack of space
+	Incarnation      string                 `protobuf:"bytes,5,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *Vitals) Reset() {
+	*x = Vitals{}
+	mi := &file_internal_wire_calls_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Vitals) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Vitals) ProtoMessage() {}
+
+func (x *Vitals) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Vitals.ProtoReflect.Descriptor instead.
+func (*Vitals) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *Vitals) GetLoad() uint32 {
+	if x != nil {
+		return x.Load
+	}
+	return 0
+}
+
+func (x *Vitals) GetPartitionsToCopy() uint32 {
+	if x != nil {
+		return x.PartitionsToCopy
+	}
+	return 0
+}
+
+func (x *Vitals) GetPartitionsCopied() uint32 {
+	if x != nil {
+		return x.PartitionsCopied
+	}
+	return 0
+}
+
+func (x *Vitals) GetFull() bool {
+	if x != nil {
+		return x.Full
+	}
+	return false
+}
+
+func (x *Vitals) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
+// Mark is how far a peer's audit log had come, signed for that peer's own later use.
+type Mark struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Incarnation   string                 `protobuf:"bytes,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Run           uint64                 `protobuf:"fixed64,2,opt,name=run,proto3" json:"run,omitempty"` // new at each start
+	Events        uint64                 `protobuf:"varint,3,opt,name=events,proto3" json:"events,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,4,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Mark) Reset() {
+	*x = Mark{}
+	mi := &file_internal_wire_calls_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Mark) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Mark) ProtoMessage() {}
+
+func (x *Mark) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Mark.ProtoReflect.Descriptor instead.
+func (*Mark) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *Mark) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
+func (x *Mark) GetRun() uint64 {
+	if x != nil {
+		return x.Run
+	}
+	return 0
+}
+
+func (x *Mark) GetEvents() uint64 {
+	if x != nil {
+		return x.Events
+	}
+	return 0
+}
+
+func (x *Mark) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
 // Receipt is the CA's answer to News from a peer.
 type Receipt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -898,7 +1770,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	mi := &file_internal_wire_calls_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -910,7 +1782,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	mi := &file_internal_wire_calls_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -923,7 +1795,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Receipt) GetHead() *Head {
@@ -944,13 +1816,14 @@ type SubmitRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	LedgerIndex   uint64                 `protobuf:"varint,1,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	Entry         *Entry                 `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
+	Address       *Signed                `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"` // the caller's own, if it is a peer
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	mi := &file_internal_wire_calls_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -962,7 +1835,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	mi := &file_internal_wire_calls_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -975,7 +1848,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{13}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *SubmitRequest) GetLedgerIndex() uint64 {
@@ -988,6 +1861,13 @@ func (x *SubmitRequest) GetLedgerIndex() uint64 {
 func (x *SubmitRequest) GetEntry() *Entry {
 	if x != nil {
 		return x.Entry
+	}
+	return nil
+}
+
+func (x *SubmitRequest) GetAddress() *Signed {
+	if x != nil {
+		return x.Address
 	}
 	return nil
 }
@@ -1006,7 +1886,7 @@ type Deliberation struct {
 
 func (x *Deliberation) Reset() {
 	*x = Deliberation{}
-	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	mi := &file_internal_wire_calls_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +1898,7 @@ func (x *Deliberation) String() string {
 func (*Deliberation) ProtoMessage() {}
 
 func (x *Deliberation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	mi := &file_internal_wire_calls_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +1911,7 @@ func (x *Deliberation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deliberation.ProtoReflect.Descriptor instead.
 func (*Deliberation) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{14}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Deliberation) GetLedgerIndex() uint64 {
@@ -1083,7 +1963,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1095,7 +1975,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1108,7 +1988,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{15}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *AuditRequest) GetSubject() string {
@@ -1164,7 +2044,7 @@ type AuditReply struct {
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1176,7 +2056,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1189,7 +2069,7 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{16}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *AuditReply) GetLines() [][]byte {
@@ -1246,7 +2126,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04Peek\x120\n" +
 	"\bregister\x18\x01 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12\x1d\n" +
 	"\n" +
-	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\x89\x02\n" +
+	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\x9d\x02\n" +
 	"\bKeyReply\x12-\n" +
 	"\averdict\x18\x01 \x01(\x0e2\x13.orthant.v1.VerdictR\averdict\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
@@ -1254,7 +2134,8 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04list\x18\x04 \x01(\v2\x12.orthant.v1.RecordR\x04list\x12*\n" +
 	"\x06record\x18\x05 \x01(\v2\x12.orthant.v1.RecordR\x06record\x12'\n" +
 	"\x05stamp\x18\x06 \x01(\v2\x11.orthant.v1.StampR\x05stamp\x12\x16\n" +
-	"\x06absent\x18\a \x01(\bR\x06absent\"\xb3\x01\n" +
+	"\x06absent\x18\a \x01(\bR\x06absent\x12\x12\n" +
+	"\x04load\x18\b \x01(\rR\x04load\"\xb3\x01\n" +
 	"\x10InventoryRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
@@ -1264,25 +2145,88 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"partitions\x12\x14\n" +
 	"\x05after\x18\x05 \x01(\tR\x05after\"A\n" +
 	"\x0eInventoryReply\x12/\n" +
-	"\x05items\x18\x01 \x03(\v2\x19.orthant.v1.InventoryItemR\x05items\"9\n" +
+	"\x05items\x18\x01 \x03(\v2\x19.orthant.v1.InventoryItemR\x05items\"S\n" +
 	"\rInventoryItem\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\fR\x06digest\"\xa3\x01\n" +
+	"\x06digest\x18\x02 \x01(\fR\x06digest\x12\x18\n" +
+	"\acounter\x18\x03 \x01(\x04R\acounter\"\x8d\x01\n" +
+	"\fFetchRequest\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
+	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
+	"\bregister\x18\x03 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12\x12\n" +
+	"\x04keys\x18\x04 \x03(\tR\x04keys\":\n" +
+	"\n" +
+	"FetchReply\x12,\n" +
+	"\abundles\x18\x01 \x03(\v2\x12.orthant.v1.BundleR\abundles\"l\n" +
+	"\x06Bundle\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12&\n" +
+	"\x04list\x18\x02 \x01(\v2\x12.orthant.v1.RecordR\x04list\x12(\n" +
+	"\x05value\x18\x03 \x01(\v2\x12.orthant.v1.RecordR\x05value\"c\n" +
+	"\x0eCompareRequest\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
+	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x12\x18\n" +
+	"\asummary\x18\x03 \x01(\fR\asummary\"(\n" +
+	"\fCompareReply\x12\x18\n" +
+	"\adigests\x18\x01 \x01(\fR\adigests\"\xd1\x01\n" +
+	"\x05Offer\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
+	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
+	"\bregister\x18\x03 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12/\n" +
+	"\x05items\x18\x04 \x03(\v2\x19.orthant.v1.InventoryItemR\x05items\x12,\n" +
+	"\abundles\x18\x05 \x03(\v2\x12.orthant.v1.BundleR\abundles\"$\n" +
+	"\n" +
+	"OfferReply\x12\x16\n" +
+	"\x06wanted\x18\x01 \x03(\tR\x06wanted\"h\n" +
+	"\x05Flood\x12!\n" +
+	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12*\n" +
+	"\x06search\x18\x02 \x01(\v2\x12.orthant.v1.SignedR\x06search\x12\x10\n" +
+	"\x03ttl\x18\x03 \x01(\rR\x03ttl\"i\n" +
+	"\x06Search\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x16\n" +
+	"\x06author\x18\x02 \x01(\tR\x06author\x12\x14\n" +
+	"\x05nonce\x18\x03 \x01(\fR\x05nonce\x12\x1f\n" +
+	"\vtime_micros\x18\x04 \x01(\x03R\n" +
+	"timeMicros\"7\n" +
+	"\n" +
+	"FloodReply\x12)\n" +
+	"\x06claims\x18\x01 \x03(\v2\x11.orthant.v1.ClaimR\x06claims\"=\n" +
+	"\x05Claim\x12\x16\n" +
+	"\x06holder\x18\x01 \x01(\tR\x06holder\x12\x1c\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"E\n" +
+	"\tBroadcast\x12\x12\n" +
+	"\x04root\x18\x01 \x01(\tR\x04root\x12$\n" +
+	"\x04news\x18\x02 \x01(\v2\x10.orthant.v1.NewsR\x04news\"\xf5\x01\n" +
 	"\vSyncRequest\x12$\n" +
 	"\x04head\x18\x01 \x01(\v2\x10.orthant.v1.HeadR\x04head\x12%\n" +
 	"\x0eaddress_digest\x18\x02 \x01(\fR\raddressDigest\x12,\n" +
 	"\aaddress\x18\x03 \x01(\v2\x12.orthant.v1.SignedR\aaddress\x12\x19\n" +
-	"\bcatch_up\x18\x04 \x01(\bR\acatchUp\"\x89\x01\n" +
+	"\bcatch_up\x18\x04 \x01(\bR\acatchUp\x12*\n" +
+	"\x06vitals\x18\x05 \x01(\v2\x12.orthant.v1.VitalsR\x06vitals\x12$\n" +
+	"\x04mark\x18\x06 \x01(\v2\x10.orthant.v1.MarkR\x04mark\"\xdb\x01\n" +
 	"\x04News\x12$\n" +
 	"\x04head\x18\x01 \x01(\v2\x10.orthant.v1.HeadR\x04head\x12)\n" +
 	"\x06blocks\x18\x02 \x03(\v2\x11.orthant.v1.BlockR\x06blocks\x120\n" +
-	"\taddresses\x18\x03 \x03(\v2\x12.orthant.v1.SignedR\taddresses\"o\n" +
+	"\taddresses\x18\x03 \x03(\v2\x12.orthant.v1.SignedR\taddresses\x12*\n" +
+	"\x06vitals\x18\x04 \x01(\v2\x12.orthant.v1.VitalsR\x06vitals\x12$\n" +
+	"\x04mark\x18\x05 \x01(\v2\x10.orthant.v1.MarkR\x04mark\"\xad\x01\n" +
+	"\x06Vitals\x12\x12\n" +
+	"\x04load\x18\x01 \x01(\rR\x04load\x12,\n" +
+	"\x12partitions_to_copy\x18\x02 \x01(\rR\x10partitionsToCopy\x12+\n" +
+	"\x11partitions_copied\x18\x03 \x01(\rR\x10partitionsCopied\x12\x12\n" +
+	"\x04full\x18\x04 \x01(\bR\x04full\x12 \n" +
+	"\vincarnation\x18\x05 \x01(\tR\vincarnation\"p\n" +
+	"\x04Mark\x12 \n" +
+	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12\x10\n" +
+	"\x03run\x18\x02 \x01(\x06R\x03run\x12\x16\n" +
+	"\x06events\x18\x03 \x01(\x04R\x06events\x12\x1c\n" +
+	"\tsignature\x18\x04 \x01(\fR\tsignature\"o\n" +
 	"\aReceipt\x12$\n" +
 	"\x04head\x18\x01 \x01(\v2\x10.orthant.v1.HeadR\x04head\x12>\n" +
-	"\rintroductions\x18\x02 \x03(\v2\x18.orthant.v1.IntroductionR\rintroductions\"[\n" +
+	"\rintroductions\x18\x02 \x03(\v2\x18.orthant.v1.IntroductionR\rintroductions\"\x89\x01\n" +
 	"\rSubmitRequest\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12'\n" +
-	"\x05entry\x18\x02 \x01(\v2\x11.orthant.v1.EntryR\x05entry\"\xa5\x01\n" +
+	"\x05entry\x18\x02 \x01(\v2\x11.orthant.v1.EntryR\x05entry\x12,\n" +
+	"\aaddress\x18\x03 \x01(\v2\x12.orthant.v1.SignedR\aaddress\"\xa5\x01\n" +
 	"\fDeliberation\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x18\n" +
 	"\acouncil\x18\x02 \x01(\x04R\acouncil\x12\x12\n" +
@@ -1322,7 +2266,7 @@ func file_internal_wire_calls_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_calls_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_internal_wire_calls_proto_goTypes = []any{
 	(Verdict)(0),             // 0: orthant.v1.Verdict
 	(*Empty)(nil),            // 1: orthant.v1.Empty
@@ -1335,53 +2279,82 @@ var file_internal_wire_calls_proto_goTypes = []any{
 	(*InventoryRequest)(nil), // 8: orthant.v1.InventoryRequest
 	(*InventoryReply)(nil),   // 9: orthant.v1.InventoryReply
 	(*InventoryItem)(nil),    // 10: orthant.v1.InventoryItem
-	(*SyncRequest)(nil),      // 11: orthant.v1.SyncRequest
-	(*News)(nil),             // 12: orthant.v1.News
-	(*Receipt)(nil),          // 13: orthant.v1.Receipt
-	(*SubmitRequest)(nil),    // 14: orthant.v1.SubmitRequest
-	(*Deliberation)(nil),     // 15: orthant.v1.Deliberation
-	(*AuditRequest)(nil),     // 16: orthant.v1.AuditRequest
-	(*AuditReply)(nil),       // 17: orthant.v1.AuditReply
-	(*Record)(nil),           // 18: orthant.v1.Record
-	(Kind)(0),                // 19: orthant.v1.Kind
-	(Register)(0),            // 20: orthant.v1.Register
-	(*Stamp)(nil),            // 21: orthant.v1.Stamp
-	(*Head)(nil),             // 22: orthant.v1.Head
-	(*Signed)(nil),           // 23: orthant.v1.Signed
-	(*Block)(nil),            // 24: orthant.v1.Block
-	(*Introduction)(nil),     // 25: orthant.v1.Introduction
-	(*Entry)(nil),            // 26: orthant.v1.Entry
+	(*FetchRequest)(nil),     // 11: orthant.v1.FetchRequest
+	(*FetchReply)(nil),       // 12: orthant.v1.FetchReply
+	(*Bundle)(nil),           // 13: orthant.v1.Bundle
+	(*CompareRequest)(nil),   // 14: orthant.v1.CompareRequest
+	(*CompareReply)(nil),     // 15: orthant.v1.CompareReply
+	(*Offer)(nil),            // 16: orthant.v1.Offer
+	(*OfferReply)(nil),       // 17: orthant.v1.OfferReply
+	(*Flood)(nil),            // 18: orthant.v1.Flood
+	(*Search)(nil),           // 19: orthant.v1.Search
+	(*FloodReply)(nil),       // 20: orthant.v1.FloodReply
+	(*Claim)(nil),            // 21: orthant.v1.Claim
+	(*Broadcast)(nil),        // 22: orthant.v1.Broadcast
+	(*SyncRequest)(nil),      // 23: orthant.v1.SyncRequest
+	(*News)(nil),             // 24: orthant.v1.News
+	(*Vitals)(nil),           // 25: orthant.v1.Vitals
+	(*Mark)(nil),             // 26: orthant.v1.Mark
+	(*Receipt)(nil),          // 27: orthant.v1.Receipt
+	(*SubmitRequest)(nil),    // 28: orthant.v1.SubmitRequest
+	(*Deliberation)(nil),     // 29: orthant.v1.Deliberation
+	(*AuditRequest)(nil),     // 30: orthant.v1.AuditRequest
+	(*AuditReply)(nil),       // 31: orthant.v1.AuditReply
+	(*Record)(nil),           // 32: orthant.v1.Record
+	(Kind)(0),                // 33: orthant.v1.Kind
+	(Register)(0),            // 34: orthant.v1.Register
+	(*Stamp)(nil),            // 35: orthant.v1.Stamp
+	(*Signed)(nil),           // 36: orthant.v1.Signed
+	(*Head)(nil),             // 37: orthant.v1.Head
+	(*Block)(nil),            // 38: orthant.v1.Block
+	(*Introduction)(nil),     // 39: orthant.v1.Introduction
+	(*Entry)(nil),            // 40: orthant.v1.Entry
 }
 var file_internal_wire_calls_proto_depIdxs = []int32{
-	18, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
+	32, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
 	3,  // 1: orthant.v1.KeyRequest.read:type_name -> orthant.v1.Read
 	4,  // 2: orthant.v1.KeyRequest.prepare:type_name -> orthant.v1.Prepare
-	18, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
-	18, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
+	32, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
+	32, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
 	5,  // 5: orthant.v1.KeyRequest.explain:type_name -> orthant.v1.Explain
 	6,  // 6: orthant.v1.KeyRequest.peek:type_name -> orthant.v1.Peek
-	19, // 7: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
-	20, // 8: orthant.v1.Peek.register:type_name -> orthant.v1.Register
+	33, // 7: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
+	34, // 8: orthant.v1.Peek.register:type_name -> orthant.v1.Register
 	0,  // 9: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
-	18, // 10: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
-	18, // 11: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
-	21, // 12: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
-	20, // 13: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
+	32, // 10: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
+	32, // 11: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
+	35, // 12: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
+	34, // 13: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
 	10, // 14: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
-	22, // 15: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
-	23, // 16: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
-	22, // 17: orthant.v1.News.head:type_name -> orthant.v1.Head
-	24, // 18: orthant.v1.News.blocks:type_name -> orthant.v1.Block
-	23, // 19: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
-	22, // 20: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
-	25, // 21: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
-	26, // 22: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
-	22, // 23: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	34, // 15: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
+	13, // 16: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
+	32, // 17: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
+	32, // 18: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
+	34, // 19: orthant.v1.Offer.register:type_name -> orthant.v1.Register
+	10, // 20: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
+	13, // 21: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
+	36, // 22: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
+	21, // 23: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
+	24, // 24: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
+	37, // 25: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
+	36, // 26: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
+	25, // 27: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
+	26, // 28: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
+	37, // 29: orthant.v1.News.head:type_name -> orthant.v1.Head
+	38, // 30: orthant.v1.News.blocks:type_name -> orthant.v1.Block
+	36, // 31: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
+	25, // 32: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
+	26, // 33: orthant.v1.News.mark:type_name -> orthant.v1.Mark
+	37, // 34: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
+	39, // 35: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
+	40, // 36: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
+	36, // 37: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
+	37, // 38: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_calls_proto_init() }
@@ -1405,7 +2378,7 @@ func file_internal_wire_calls_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_calls_proto_rawDesc), len(file_internal_wire_calls_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   17,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -21,6 +21,55 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Condition int32
+
+const (
+	Condition_CONDITION_UP     Condition = 0
+	Condition_CONDITION_FAILED Condition = 1 // silent for the failure timeout
+	Condition_CONDITION_LOST   Condition = 2 // and for the repair delay after that
+)
+
+// Enum value maps for Condition.
+var (
+	Condition_name = map[int32]string{
+		0: "CONDITION_UP",
+		1: "CONDITION_FAILED",
+		2: "CONDITION_LOST",
+	}
+	Condition_value = map[string]int32{
+		"CONDITION_UP":     0,
+		"CONDITION_FAILED": 1,
+		"CONDITION_LOST":   2,
+	}
+)
+
+func (x Condition) Enum() *Condition {
+	p := new(Condition)
+	*p = x
+	return p
+}
+
+func (x Condition) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Condition) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_wire_ledger_proto_enumTypes[0].Descriptor()
+}
+
+func (Condition) Type() protoreflect.EnumType {
+	return &file_internal_wire_ledger_proto_enumTypes[0]
+}
+
+func (x Condition) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Condition.Descriptor instead.
+func (Condition) EnumDescriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{0}
+}
+
 // Block is one link of the ledger. Its hash is that of its body alone.
 type Block struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -463,6 +512,13 @@ type Statement struct {
 	//	*Statement_Join
 	//	*Statement_Ready
 	//	*Statement_Grant
+	//	*Statement_Testimony
+	//	*Statement_Return
+	//	*Statement_Leave
+	//	*Statement_Removal
+	//	*Statement_Settings
+	//	*Statement_Salvage
+	//	*Statement_Recovery
 	Kind          isStatement_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -562,6 +618,69 @@ func (x *Statement) GetGrant() *PrefixGrant {
 	return nil
 }
 
+func (x *Statement) GetTestimony() *Testimony {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Testimony); ok {
+			return x.Testimony
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetReturn() *Return {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Return); ok {
+			return x.Return
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetLeave() *Leave {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Leave); ok {
+			return x.Leave
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetRemoval() *Removal {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Removal); ok {
+			return x.Removal
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetSettings() *Settings {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Settings); ok {
+			return x.Settings
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetSalvage() *Salvage {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Salvage); ok {
+			return x.Salvage
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetRecovery() *Recovery {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Recovery); ok {
+			return x.Recovery
+		}
+	}
+	return nil
+}
+
 type isStatement_Kind interface {
 	isStatement_Kind()
 }
@@ -582,6 +701,34 @@ type Statement_Grant struct {
 	Grant *PrefixGrant `protobuf:"bytes,7,opt,name=grant,proto3,oneof"`
 }
 
+type Statement_Testimony struct {
+	Testimony *Testimony `protobuf:"bytes,8,opt,name=testimony,proto3,oneof"`
+}
+
+type Statement_Return struct {
+	Return *Return `protobuf:"bytes,9,opt,name=return,proto3,oneof"`
+}
+
+type Statement_Leave struct {
+	Leave *Leave `protobuf:"bytes,10,opt,name=leave,proto3,oneof"`
+}
+
+type Statement_Removal struct {
+	Removal *Removal `protobuf:"bytes,11,opt,name=removal,proto3,oneof"`
+}
+
+type Statement_Settings struct {
+	Settings *Settings `protobuf:"bytes,12,opt,name=settings,proto3,oneof"`
+}
+
+type Statement_Salvage struct {
+	Salvage *Salvage `protobuf:"bytes,13,opt,name=salvage,proto3,oneof"`
+}
+
+type Statement_Recovery struct {
+	Recovery *Recovery `protobuf:"bytes,14,opt,name=recovery,proto3,oneof"`
+}
+
 func (*Statement_Founding) isStatement_Kind() {}
 
 func (*Statement_Join) isStatement_Kind() {}
@@ -590,12 +737,27 @@ func (*Statement_Ready) isStatement_Kind() {}
 
 func (*Statement_Grant) isStatement_Kind() {}
 
+func (*Statement_Testimony) isStatement_Kind() {}
+
+func (*Statement_Return) isStatement_Kind() {}
+
+func (*Statement_Leave) isStatement_Kind() {}
+
+func (*Statement_Removal) isStatement_Kind() {}
+
+func (*Statement_Settings) isStatement_Kind() {}
+
+func (*Statement_Salvage) isStatement_Kind() {}
+
+func (*Statement_Recovery) isStatement_Kind() {}
+
 type Founding struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Geometry      string                 `protobuf:"bytes,1,opt,name=geometry,proto3" json:"geometry,omitempty"`
 	Replicas      uint32                 `protobuf:"varint,2,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	Vertex        string                 `protobuf:"bytes,3,opt,name=vertex,proto3" json:"vertex,omitempty"`
 	Nonce         []byte                 `protobuf:"bytes,4,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	Incarnation   string                 `protobuf:"bytes,5,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -658,9 +820,17 @@ func (x *Founding) GetNonce() []byte {
 	return nil
 }
 
+func (x *Founding) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
 type Join struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Vertex        string                 `protobuf:"bytes,1,opt,name=vertex,proto3" json:"vertex,omitempty"` // bits, or empty for the lowest free vertex
+	Vertex        string                 `protobuf:"bytes,1,opt,name=vertex,proto3" json:"vertex,omitempty"`           // bits, or empty for the lowest free vertex
+	Incarnation   string                 `protobuf:"bytes,2,opt,name=incarnation,proto3" json:"incarnation,omitempty"` // names the peer's store, and changes when that loses records
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -702,6 +872,438 @@ func (x *Join) GetVertex() string {
 	return ""
 }
 
+func (x *Join) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
+// Testimony is what its author has seen of a peer, in place of what it said before.
+type Testimony struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	Condition     Condition              `protobuf:"varint,2,opt,name=condition,proto3,enum=orthant.v1.Condition" json:"condition,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Testimony) Reset() {
+	*x = Testimony{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Testimony) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Testimony) ProtoMessage() {}
+
+func (x *Testimony) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
+func (*Testimony) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Testimony) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Testimony) GetCondition() Condition {
+	if x != nil {
+		return x.Condition
+	}
+	return Condition_CONDITION_UP
+}
+
+// Return says that its author is up. With a new incarnation, it has to copy its
+// share again.
+type Return struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Incarnation   string                 `protobuf:"bytes,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Return) Reset() {
+	*x = Return{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Return) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Return) ProtoMessage() {}
+
+func (x *Return) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Return.ProtoReflect.Descriptor instead.
+func (*Return) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Return) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
+// Leave has a peer hand its share over and go.
+type Leave struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Leave) Reset() {
+	*x = Leave{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Leave) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Leave) ProtoMessage() {}
+
+func (x *Leave) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Leave.ProtoReflect.Descriptor instead.
+func (*Leave) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Leave) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+// Removal shuts a peer out at once, and for good.
+type Removal struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Removal) Reset() {
+	*x = Removal{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Removal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Removal) ProtoMessage() {}
+
+func (x *Removal) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Removal.ProtoReflect.Descriptor instead.
+func (*Removal) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Removal) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+// Settings replaces all of the cluster's settings.
+type Settings struct {
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	Replicas          uint32                 `protobuf:"varint,1,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	RepairDelayMicros int64                  `protobuf:"varint,2,opt,name=repair_delay_micros,json=repairDelayMicros,proto3" json:"repair_delay_micros,omitempty"`
+	PeersPerAddress   uint32                 `protobuf:"varint,3,opt,name=peers_per_address,json=peersPerAddress,proto3" json:"peers_per_address,omitempty"`
+	JoinsPerMinute    uint32                 `protobuf:"varint,4,opt,name=joins_per_minute,json=joinsPerMinute,proto3" json:"joins_per_minute,omitempty"`
+	LimitLoopback     bool                   `protobuf:"varint,5,opt,name=limit_loopback,json=limitLoopback,proto3" json:"limit_loopback,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *Settings) Reset() {
+	*x = Settings{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Settings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Settings) ProtoMessage() {}
+
+func (x *Settings) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Settings.ProtoReflect.Descriptor instead.
+func (*Settings) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Settings) GetReplicas() uint32 {
+	if x != nil {
+		return x.Replicas
+	}
+	return 0
+}
+
+func (x *Settings) GetRepairDelayMicros() int64 {
+	if x != nil {
+		return x.RepairDelayMicros
+	}
+	return 0
+}
+
+func (x *Settings) GetPeersPerAddress() uint32 {
+	if x != nil {
+		return x.PeersPerAddress
+	}
+	return 0
+}
+
+func (x *Settings) GetJoinsPerMinute() uint32 {
+	if x != nil {
+		return x.JoinsPerMinute
+	}
+	return 0
+}
+
+func (x *Settings) GetLimitLoopback() bool {
+	if x != nil {
+		return x.LimitLoopback
+	}
+	return false
+}
+
+// Salvage lets the change of one epoch go on with whatever copies are left.
+type Salvage struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Salvage) Reset() {
+	*x = Salvage{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Salvage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Salvage) ProtoMessage() {}
+
+func (x *Salvage) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Salvage.ProtoReflect.Descriptor instead.
+func (*Salvage) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Salvage) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+// Recovery has a block to itself, and its admin's vote is that block's only one. The
+// admin's introduction may come before it.
+type Recovery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Previous      []byte                 `protobuf:"bytes,1,opt,name=previous,proto3" json:"previous,omitempty"` // the hash of the block before
+	Removed       []string               `protobuf:"bytes,2,rep,name=removed,proto3" json:"removed,omitempty"`
+	Blank         []*Reincarnation       `protobuf:"bytes,3,rep,name=blank,proto3" json:"blank,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Recovery) Reset() {
+	*x = Recovery{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Recovery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Recovery) ProtoMessage() {}
+
+func (x *Recovery) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Recovery.ProtoReflect.Descriptor instead.
+func (*Recovery) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Recovery) GetPrevious() []byte {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
+func (x *Recovery) GetRemoved() []string {
+	if x != nil {
+		return x.Removed
+	}
+	return nil
+}
+
+func (x *Recovery) GetBlank() []*Reincarnation {
+	if x != nil {
+		return x.Blank
+	}
+	return nil
+}
+
+type Reincarnation struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	Incarnation   string                 `protobuf:"bytes,2,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reincarnation) Reset() {
+	*x = Reincarnation{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reincarnation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reincarnation) ProtoMessage() {}
+
+func (x *Reincarnation) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reincarnation.ProtoReflect.Descriptor instead.
+func (*Reincarnation) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Reincarnation) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Reincarnation) GetIncarnation() string {
+	if x != nil {
+		return x.Incarnation
+	}
+	return ""
+}
+
 // Ready says that its author holds its share of the layout that the epoch proposes.
 type Ready struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -712,7 +1314,7 @@ type Ready struct {
 
 func (x *Ready) Reset() {
 	*x = Ready{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[10]
+	mi := &file_internal_wire_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -724,7 +1326,7 @@ func (x *Ready) String() string {
 func (*Ready) ProtoMessage() {}
 
 func (x *Ready) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[10]
+	mi := &file_internal_wire_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -737,7 +1339,7 @@ func (x *Ready) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ready.ProtoReflect.Descriptor instead.
 func (*Ready) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{10}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Ready) GetEpoch() uint64 {
@@ -758,7 +1360,7 @@ type PrefixGrant struct {
 
 func (x *PrefixGrant) Reset() {
 	*x = PrefixGrant{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	mi := &file_internal_wire_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -770,7 +1372,7 @@ func (x *PrefixGrant) String() string {
 func (*PrefixGrant) ProtoMessage() {}
 
 func (x *PrefixGrant) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	mi := &file_internal_wire_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -783,7 +1385,7 @@ func (x *PrefixGrant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PrefixGrant.ProtoReflect.Descriptor instead.
 func (*PrefixGrant) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{11}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *PrefixGrant) GetPrefix() string {
@@ -814,7 +1416,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -826,7 +1428,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -839,7 +1441,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Address) GetVersion() uint32 {
@@ -879,7 +1481,7 @@ type AddressBook struct {
 
 func (x *AddressBook) Reset() {
 	*x = AddressBook{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -891,7 +1493,7 @@ func (x *AddressBook) String() string {
 func (*AddressBook) ProtoMessage() {}
 
 func (x *AddressBook) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -904,7 +1506,7 @@ func (x *AddressBook) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressBook.ProtoReflect.Descriptor instead.
 func (*AddressBook) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{13}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *AddressBook) GetAddresses() []*Signed {
@@ -925,7 +1527,7 @@ type RaftUpdate struct {
 
 func (x *RaftUpdate) Reset() {
 	*x = RaftUpdate{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -937,7 +1539,7 @@ func (x *RaftUpdate) String() string {
 func (*RaftUpdate) ProtoMessage() {}
 
 func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -950,7 +1552,7 @@ func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaftUpdate.ProtoReflect.Descriptor instead.
 func (*RaftUpdate) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{14}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *RaftUpdate) GetHardState() []byte {
@@ -998,7 +1600,7 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\fcertificates\x18\x02 \x03(\fR\fcertificates\x12%\n" +
 	"\x0eencryption_key\x18\x03 \x01(\fR\rencryptionKey\x128\n" +
-	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\x97\x02\n" +
+	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\xf1\x04\n" +
 	"\tStatement\x12\x16\n" +
 	"\x06ledger\x18\x01 \x01(\fR\x06ledger\x12\x16\n" +
 	"\x06author\x18\x02 \x01(\tR\x06author\x12\x1a\n" +
@@ -1006,15 +1608,49 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\bfounding\x18\x04 \x01(\v2\x14.orthant.v1.FoundingH\x00R\bfounding\x12&\n" +
 	"\x04join\x18\x05 \x01(\v2\x10.orthant.v1.JoinH\x00R\x04join\x12)\n" +
 	"\x05ready\x18\x06 \x01(\v2\x11.orthant.v1.ReadyH\x00R\x05ready\x12/\n" +
-	"\x05grant\x18\a \x01(\v2\x17.orthant.v1.PrefixGrantH\x00R\x05grantB\x06\n" +
-	"\x04kind\"p\n" +
+	"\x05grant\x18\a \x01(\v2\x17.orthant.v1.PrefixGrantH\x00R\x05grant\x125\n" +
+	"\ttestimony\x18\b \x01(\v2\x15.orthant.v1.TestimonyH\x00R\ttestimony\x12,\n" +
+	"\x06return\x18\t \x01(\v2\x12.orthant.v1.ReturnH\x00R\x06return\x12)\n" +
+	"\x05leave\x18\n" +
+	" \x01(\v2\x11.orthant.v1.LeaveH\x00R\x05leave\x12/\n" +
+	"\aremoval\x18\v \x01(\v2\x13.orthant.v1.RemovalH\x00R\aremoval\x122\n" +
+	"\bsettings\x18\f \x01(\v2\x14.orthant.v1.SettingsH\x00R\bsettings\x12/\n" +
+	"\asalvage\x18\r \x01(\v2\x13.orthant.v1.SalvageH\x00R\asalvage\x122\n" +
+	"\brecovery\x18\x0e \x01(\v2\x14.orthant.v1.RecoveryH\x00R\brecoveryB\x06\n" +
+	"\x04kind\"\x92\x01\n" +
 	"\bFounding\x12\x1a\n" +
 	"\bgeometry\x18\x01 \x01(\tR\bgeometry\x12\x1a\n" +
 	"\breplicas\x18\x02 \x01(\rR\breplicas\x12\x16\n" +
 	"\x06vertex\x18\x03 \x01(\tR\x06vertex\x12\x14\n" +
-	"\x05nonce\x18\x04 \x01(\fR\x05nonce\"\x1e\n" +
+	"\x05nonce\x18\x04 \x01(\fR\x05nonce\x12 \n" +
+	"\vincarnation\x18\x05 \x01(\tR\vincarnation\"@\n" +
 	"\x04Join\x12\x16\n" +
-	"\x06vertex\x18\x01 \x01(\tR\x06vertex\"\x1d\n" +
+	"\x06vertex\x18\x01 \x01(\tR\x06vertex\x12 \n" +
+	"\vincarnation\x18\x02 \x01(\tR\vincarnation\"T\n" +
+	"\tTestimony\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x123\n" +
+	"\tcondition\x18\x02 \x01(\x0e2\x15.orthant.v1.ConditionR\tcondition\"*\n" +
+	"\x06Return\x12 \n" +
+	"\vincarnation\x18\x01 \x01(\tR\vincarnation\"\x1b\n" +
+	"\x05Leave\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x1d\n" +
+	"\aRemoval\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\"\xd3\x01\n" +
+	"\bSettings\x12\x1a\n" +
+	"\breplicas\x18\x01 \x01(\rR\breplicas\x12.\n" +
+	"\x13repair_delay_micros\x18\x02 \x01(\x03R\x11repairDelayMicros\x12*\n" +
+	"\x11peers_per_address\x18\x03 \x01(\rR\x0fpeersPerAddress\x12(\n" +
+	"\x10joins_per_minute\x18\x04 \x01(\rR\x0ejoinsPerMinute\x12%\n" +
+	"\x0elimit_loopback\x18\x05 \x01(\bR\rlimitLoopback\"\x1f\n" +
+	"\aSalvage\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"q\n" +
+	"\bRecovery\x12\x1a\n" +
+	"\bprevious\x18\x01 \x01(\fR\bprevious\x12\x18\n" +
+	"\aremoved\x18\x02 \x03(\tR\aremoved\x12/\n" +
+	"\x05blank\x18\x03 \x03(\v2\x19.orthant.v1.ReincarnationR\x05blank\"E\n" +
+	"\rReincarnation\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
+	"\vincarnation\x18\x02 \x01(\tR\vincarnation\"\x1d\n" +
 	"\x05Ready\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"Q\n" +
 	"\vPrefixGrant\x12\x16\n" +
@@ -1031,7 +1667,11 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"RaftUpdate\x12\x1d\n" +
 	"\n" +
 	"hard_state\x18\x01 \x01(\fR\thardState\x12\x18\n" +
-	"\aentries\x18\x02 \x03(\fR\aentriesB#Z!example.com/orthant/internal/wireb\x06proto3"
+	"\aentries\x18\x02 \x03(\fR\aentries*G\n" +
+	"\tCondition\x12\x10\n" +
+	"\fCONDITION_UP\x10\x00\x12\x14\n" +
+	"\x10CONDITION_FAILED\x10\x01\x12\x12\n" +
+	"\x0eCONDITION_LOST\x10\x02B#Z!example.com/orthant/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_ledger_proto_rawDescOnce sync.Once
@@ -1045,41 +1685,60 @@ func file_internal_wire_ledger_proto_rawDescGZIP() []byte {
 	return file_internal_wire_ledger_proto_rawDescData
 }
 
-var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_internal_wire_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_internal_wire_ledger_proto_goTypes = []any{
-	(*Block)(nil),        // 0: orthant.v1.Block
-	(*BlockBody)(nil),    // 1: orthant.v1.BlockBody
-	(*Head)(nil),         // 2: orthant.v1.Head
-	(*Vote)(nil),         // 3: orthant.v1.Vote
-	(*Entry)(nil),        // 4: orthant.v1.Entry
-	(*Signed)(nil),       // 5: orthant.v1.Signed
-	(*Introduction)(nil), // 6: orthant.v1.Introduction
-	(*Statement)(nil),    // 7: orthant.v1.Statement
-	(*Founding)(nil),     // 8: orthant.v1.Founding
-	(*Join)(nil),         // 9: orthant.v1.Join
-	(*Ready)(nil),        // 10: orthant.v1.Ready
-	(*PrefixGrant)(nil),  // 11: orthant.v1.PrefixGrant
-	(*Address)(nil),      // 12: orthant.v1.Address
-	(*AddressBook)(nil),  // 13: orthant.v1.AddressBook
-	(*RaftUpdate)(nil),   // 14: orthant.v1.RaftUpdate
-	(*AccessList)(nil),   // 15: orthant.v1.AccessList
+	(Condition)(0),        // 0: orthant.v1.Condition
+	(*Block)(nil),         // 1: orthant.v1.Block
+	(*BlockBody)(nil),     // 2: orthant.v1.BlockBody
+	(*Head)(nil),          // 3: orthant.v1.Head
+	(*Vote)(nil),          // 4: orthant.v1.Vote
+	(*Entry)(nil),         // 5: orthant.v1.Entry
+	(*Signed)(nil),        // 6: orthant.v1.Signed
+	(*Introduction)(nil),  // 7: orthant.v1.Introduction
+	(*Statement)(nil),     // 8: orthant.v1.Statement
+	(*Founding)(nil),      // 9: orthant.v1.Founding
+	(*Join)(nil),          // 10: orthant.v1.Join
+	(*Testimony)(nil),     // 11: orthant.v1.Testimony
+	(*Return)(nil),        // 12: orthant.v1.Return
+	(*Leave)(nil),         // 13: orthant.v1.Leave
+	(*Removal)(nil),       // 14: orthant.v1.Removal
+	(*Settings)(nil),      // 15: orthant.v1.Settings
+	(*Salvage)(nil),       // 16: orthant.v1.Salvage
+	(*Recovery)(nil),      // 17: orthant.v1.Recovery
+	(*Reincarnation)(nil), // 18: orthant.v1.Reincarnation
+	(*Ready)(nil),         // 19: orthant.v1.Ready
+	(*PrefixGrant)(nil),   // 20: orthant.v1.PrefixGrant
+	(*Address)(nil),       // 21: orthant.v1.Address
+	(*AddressBook)(nil),   // 22: orthant.v1.AddressBook
+	(*RaftUpdate)(nil),    // 23: orthant.v1.RaftUpdate
+	(*AccessList)(nil),    // 24: orthant.v1.AccessList
 }
 var file_internal_wire_ledger_proto_depIdxs = []int32{
-	3,  // 0: orthant.v1.Block.votes:type_name -> orthant.v1.Vote
-	4,  // 1: orthant.v1.BlockBody.entries:type_name -> orthant.v1.Entry
-	6,  // 2: orthant.v1.Entry.introduction:type_name -> orthant.v1.Introduction
-	5,  // 3: orthant.v1.Entry.statement:type_name -> orthant.v1.Signed
-	8,  // 4: orthant.v1.Statement.founding:type_name -> orthant.v1.Founding
-	9,  // 5: orthant.v1.Statement.join:type_name -> orthant.v1.Join
-	10, // 6: orthant.v1.Statement.ready:type_name -> orthant.v1.Ready
-	11, // 7: orthant.v1.Statement.grant:type_name -> orthant.v1.PrefixGrant
-	15, // 8: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
-	5,  // 9: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	4,  // 0: orthant.v1.Block.votes:type_name -> orthant.v1.Vote
+	5,  // 1: orthant.v1.BlockBody.entries:type_name -> orthant.v1.Entry
+	7,  // 2: orthant.v1.Entry.introduction:type_name -> orthant.v1.Introduction
+	6,  // 3: orthant.v1.Entry.statement:type_name -> orthant.v1.Signed
+	9,  // 4: orthant.v1.Statement.founding:type_name -> orthant.v1.Founding
+	10, // 5: orthant.v1.Statement.join:type_name -> orthant.v1.Join
+	19, // 6: orthant.v1.Statement.ready:type_name -> orthant.v1.Ready
+	20, // 7: orthant.v1.Statement.grant:type_name -> orthant.v1.PrefixGrant
+	11, // 8: orthant.v1.Statement.testimony:type_name -> orthant.v1.Testimony
+	12, // 9: orthant.v1.Statement.return:type_name -> orthant.v1.Return
+	13, // 10: orthant.v1.Statement.leave:type_name -> orthant.v1.Leave
+	14, // 11: orthant.v1.Statement.removal:type_name -> orthant.v1.Removal
+	15, // 12: orthant.v1.Statement.settings:type_name -> orthant.v1.Settings
+	16, // 13: orthant.v1.Statement.salvage:type_name -> orthant.v1.Salvage
+	17, // 14: orthant.v1.Statement.recovery:type_name -> orthant.v1.Recovery
+	0,  // 15: orthant.v1.Testimony.condition:type_name -> orthant.v1.Condition
+	18, // 16: orthant.v1.Recovery.blank:type_name -> orthant.v1.Reincarnation
+	24, // 17: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
+	6,  // 18: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_ledger_proto_init() }
@@ -1097,19 +1756,27 @@ func file_internal_wire_ledger_proto_init() {
 		(*Statement_Join)(nil),
 		(*Statement_Ready)(nil),
 		(*Statement_Grant)(nil),
+		(*Statement_Testimony)(nil),
+		(*Statement_Return)(nil),
+		(*Statement_Leave)(nil),
+		(*Statement_Removal)(nil),
+		(*Statement_Settings)(nil),
+		(*Statement_Salvage)(nil),
+		(*Statement_Recovery)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_ledger_proto_rawDesc), len(file_internal_wire_ledger_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   15,
+			NumEnums:      1,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_internal_wire_ledger_proto_goTypes,
 		DependencyIndexes: file_internal_wire_ledger_proto_depIdxs,
+		EnumInfos:         file_internal_wire_ledger_proto_enumTypes,
 		MessageInfos:      file_internal_wire_ledger_proto_msgTypes,
 	}.Build()
 	File_internal_wire_ledger_proto = out.File

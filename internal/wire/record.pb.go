@@ -124,8 +124,9 @@ type Record struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Header        []byte                 `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"` // an encoded Header, kept byte for byte as it was signed
 	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
-	Batch         *Batch                 `protobuf:"bytes,3,opt,name=batch,proto3" json:"batch,omitempty"` // absent when the signature covers this header alone
-	Body          []byte                 `protobuf:"bytes,4,opt,name=body,proto3" json:"body,omitempty"`   // left out where only the header is wanted
+	Batch         *Batch                 `protobuf:"bytes,3,opt,name=batch,proto3" json:"batch,omitempty"`      // absent when the signature covers this header alone
+	Body          []byte                 `protobuf:"bytes,4,opt,name=body,proto3" json:"body,omitempty"`        // left out where only the header is wanted
+	Doubted       bool                   `protobuf:"varint,5,opt,name=doubted,proto3" json:"doubted,omitempty"` // not signed: its holder could neither vouch for it nor rule it out
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -186,6 +187,13 @@ func (x *Record) GetBody() []byte {
 		return x.Body
 	}
 	return nil
+}
+
+func (x *Record) GetDoubted() bool {
+	if x != nil {
+		return x.Doubted
+	}
+	return false
 }
 
 // Batch places a header in the RFC 6962 tree whose root was signed.
@@ -507,12 +515,13 @@ var File_internal_wire_record_proto protoreflect.FileDescriptor
 const file_internal_wire_record_proto_rawDesc = "" +
 	"\n" +
 	"\x1ainternal/wire/record.proto\x12\n" +
-	"orthant.v1\"{\n" +
+	"orthant.v1\"\x95\x01\n" +
 	"\x06Record\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12\x1c\n" +
 	"\tsignature\x18\x02 \x01(\fR\tsignature\x12'\n" +
 	"\x05batch\x18\x03 \x01(\v2\x11.orthant.v1.BatchR\x05batch\x12\x12\n" +
-	"\x04body\x18\x04 \x01(\fR\x04body\"Y\n" +
+	"\x04body\x18\x04 \x01(\fR\x04body\x12\x18\n" +
+	"\adoubted\x18\x05 \x01(\bR\adoubted\"Y\n" +
 	"\x05Batch\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\rR\x04size\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +

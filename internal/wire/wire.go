@@ -17,12 +17,17 @@ import (
 
 // The calls that a peer answers.
 const (
-	MethodKey        transport.Method = 1 // KeyRequest, KeyReply
-	MethodInventory  transport.Method = 2 // InventoryRequest, InventoryReply
-	MethodSync       transport.Method = 3 // SyncRequest, News
-	MethodSubmit     transport.Method = 4 // SubmitRequest, Empty
-	MethodDeliberate transport.Method = 5 // Deliberation, Empty
-	MethodAudit      transport.Method = 6 // AuditRequest, AuditReply
+	MethodKey        transport.Method = 1  // KeyRequest, KeyReply
+	MethodInventory  transport.Method = 2  // InventoryRequest, InventoryReply
+	MethodSync       transport.Method = 3  // SyncRequest, News
+	MethodSubmit     transport.Method = 4  // SubmitRequest, Empty
+	MethodDeliberate transport.Method = 5  // Deliberation, Empty
+	MethodAudit      transport.Method = 6  // AuditRequest, AuditReply
+	MethodFetch      transport.Method = 7  // FetchRequest, FetchReply
+	MethodCompare    transport.Method = 8  // CompareRequest, CompareReply
+	MethodOffer      transport.Method = 9  // Offer, OfferReply
+	MethodFlood      transport.Method = 10 // Flood, FloodReply
+	MethodBroadcast  transport.Method = 11 // Broadcast, Empty
 )
 
 // The routes by which the CA follows the cluster.

@@ -37,6 +37,9 @@ func schema() []string {
 		fmt.Sprint("method Key ", wire.MethodKey), fmt.Sprint("method Inventory ", wire.MethodInventory),
 		fmt.Sprint("method Sync ", wire.MethodSync), fmt.Sprint("method Submit ", wire.MethodSubmit),
 		fmt.Sprint("method Deliberate ", wire.MethodDeliberate), fmt.Sprint("method Audit ", wire.MethodAudit),
+		fmt.Sprint("method Fetch ", wire.MethodFetch), fmt.Sprint("method Compare ", wire.MethodCompare),
+		fmt.Sprint("method Offer ", wire.MethodOffer), fmt.Sprint("method Flood ", wire.MethodFlood),
+		fmt.Sprint("method Broadcast ", wire.MethodBroadcast),
 	}
 	for _, message := range messageTypes() {
 		fields := message.Descriptor().Fields()

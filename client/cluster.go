@@ -1,0 +1,120 @@
+package client
+
+import (
+	"context"
+	"time"
+
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+// How often a client asks whether a peer has gone.
+const departurePoll = 200 * time.Millisecond
+
+// Settings are an admin's choices for the whole cluster.
+type Settings struct {
+	Replicas        int           // copies of each key, from 1 to 16, as far as there are peers
+	RepairDelay     time.Duration // how long a failed peer keeps its share
+	PeersPerAddress int           // for one IPv4 address or IPv6 /64
+	JoinsPerMinute  int
+	LimitLoopback   bool // PeersPerAddress holds for loopback too
+}
+
+// onCluster runs an operation on a ledger that has just been refreshed.
+func (c *Client) onCluster(ctx context.Context, run func(context.Context) error) error {
+	end, err := c.begin()
+	if err != nil {
+		return err
+	}
+	defer end()
+	if err := c.view.Refresh(ctx); err != nil {
+		return err
+	}
+	return run(ctx)
+}
+
+func (c *Client) member(name string) (pki.Name, error) {
+	peer, err := pki.ParseName(name)
+	if err == nil && !c.view.State().IsMember(peer) {
+		err = fault.Invalid.Errorf("%s is not a member of the cluster", peer).WithHint("peer status lists the members")
+	}
+	return peer, err
+}
+
+func (c *Client) submit(ctx context.Context, goal func(*ledger.State) (*wire.Entry, error)) error {
+	ctx, cancel := patient(ctx)
+	defer cancel()
+	if err := c.introduce(ctx); err != nil {
+		return err
+	}
+	return c.view.Submit(ctx, goal)
+}
+
+// Configure changes the cluster's settings, which only an admin may. It may call edit
+// more than once. A change of Replicas goes on after it returns: see [Client.Status].
+func (c *Client) Configure(ctx context.Context, edit func(*Settings)) error {
+	return c.onCluster(ctx, func(ctx context.Context) error {
+		before := c.view.State().Sequence(c.view.Name())
+		return c.submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+			settings := Settings(state.Settings())
+			// Only a new statement shows that the state is not an old one which happens to agree.
+			if edit(&settings); settings == Settings(state.Settings()) && state.Sequence(c.view.Name()) > before {
+				return nil, nil
+			}
+			return state.Configure(c.view.Self(), ledger.Settings(settings))
+		})
+	})
+}
+
+// Leave has a peer hand its share over and stop, which that peer or an admin may. It
+// returns when the peer is no longer a member, however long the copying takes. If ctx
+// ends sooner, the peer still leaves.
+func (c *Client) Leave(ctx context.Context, name string) error {
+	return c.dismiss(ctx, name, ledger.Leaving, (*ledger.State).Leave)
+}
+
+// Remove shuts a peer out at once and for good, which only an admin may. Its share is
+// made again from the other copies. It returns as [Client.Leave] does.
+func (c *Client) Remove(ctx context.Context, name string) error {
+	return c.dismiss(ctx, name, ledger.Removed, (*ledger.State).Remove)
+}
+
+func (c *Client) dismiss(ctx context.Context, name string, course ledger.Course, sign func(*ledger.State, *pki.Credential, pki.Name) (*wire.Entry, error)) error {
+	return c.onCluster(ctx, func(ctx context.Context) error {
+		peer, err := pki.ParseName(name)
+		if err != nil {
+			return err
+		}
+		err = c.submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+			if state.Standing(peer).Course >= course {
+				return nil, nil
+			}
+			if standing := state.Standing(peer); course == ledger.Removed && standing.Linked() && state.Stranded(peer) > state.Stranded() {
+				return nil, fault.Invalid.Errorf("%s has copies that the cluster cannot do without", peer).
+					WithHint("use peer cluster leave; if the peer is gone, wait until it is declared failed")
+			}
+			return sign(state, c.view.Self(), peer)
+		})
+		if err != nil {
+			return err
+		}
+		return c.awaitDeparture(ctx, peer)
+	})
+}
+
+func (c *Client) awaitDeparture(ctx context.Context, peer pki.Name) error {
+	for state := c.view.State(); state.IsMember(peer) && state.Standing(peer).Course != ledger.Staying; state = c.view.State() {
+		if state.Stranded() > 0 || state.Next() == nil {
+			return fault.Unavailable.Errorf("%s is on its way out, but too few peers are up to take over its share", peer).
+				WithHint("see peer status")
+		}
+		if !fanout.Sleep(ctx, departurePoll) {
+			return fault.Unavailable.Errorf("%s is still handing over its share: %w", peer, ctx.Err()).WithHint("it goes on; see peer status")
+		}
+		_ = c.view.Refresh(ctx) // the next round asks again
+	}
+	return nil
+}

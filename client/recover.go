@@ -1,0 +1,99 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+	"example.com/orthant/transport"
+)
+
+// Recover gives the ledger new coordinators after a majority of them are lost, which
+// only an admin may. It removes for good those that do not answer, and returns their
+// names. All else in the ledger stands. It refuses while a majority answers.
+//
+// Make sure that they are gone and not just cut off, or there will be two clusters.
+func (c *Client) Recover(ctx context.Context) (removed []string, err error) {
+	err = c.onCluster(ctx, func(ctx context.Context) error {
+		_ = c.view.PullCA(ctx) // it may have heard of a last block that no survivor has
+		results, err := c.probe(ctx, (*ledger.State).Peers)
+		if err != nil {
+			return err
+		}
+		state := c.view.State()
+		silent, blank := absentees(state, results)
+		if sitting := len(state.Coordinators()) - len(silent) - len(blank); sitting >= state.Majority() {
+			return fault.Invalid.Errorf("%d of the %d coordinators answer, so the ledger needs no recovery", sitting, len(state.Coordinators()))
+		}
+		block, err := state.Recover(c.view.Self(), silent, blank)
+		if err != nil {
+			return err
+		}
+		removed = nameStrings(silent)
+		return c.deliver(ctx, state, block, slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool { return results.of(peer) != nil }))
+	})
+	return removed, err
+}
+
+// absentees returns the coordinators that do not answer, and those that have lost their data.
+func absentees(state *ledger.State, results probes) (silent []pki.Name, blank map[pki.Name]string) {
+	blank = map[pki.Name]string{}
+	for _, coordinator := range state.Coordinators() {
+		switch {
+		case results.of(coordinator) != nil:
+			silent = append(silent, coordinator)
+		case results.hasForgotten(state, coordinator):
+			blank[coordinator] = results[coordinator].vitals.GetIncarnation()
+		}
+	}
+	return silent, blank
+}
+
+// deliver hands a recovery to the survivors. The client's own ledger takes it only from
+// them, in case the old coordinators have come back and were quicker.
+func (c *Client) deliver(ctx context.Context, before *ledger.State, block *wire.Block, survivors []pki.Name) error {
+	ctx, cancel := patient(ctx)
+	defer cancel()
+	after, err := before.Extend(block)
+	if err != nil {
+		return err
+	}
+	said := &wire.Broadcast{News: &wire.News{Head: after.Head().Wire(), Blocks: []*wire.Block{block}}}
+	tell := func(ctx context.Context, peer pki.Name) (struct{}, error) {
+		if err := c.view.Call(ctx, peer, transport.Control, wire.MethodBroadcast, said, &wire.Empty{}); err != nil {
+			return struct{}{}, err
+		}
+		return struct{}{}, c.view.Pull(ctx, peer)
+	}
+	var failure error
+	for answer := range fanout.Ask(ctx, fanout.All(survivors), tell) {
+		failure = cluster.MoreTelling(failure, answer.Err)
+	}
+	if c.view.State().Head().Index < after.Head().Index || c.view.Contradicts(after.Head().Wire()) {
+		return fault.Unavailable.Errorf("no peer has taken the recovery: %w", cmp.Or(failure, error(cluster.ErrSplit)))
+	}
+	return nil
+}
+
+// AcceptLoss lets repair go on for the partitions that [Status.Stranded] counts, with
+// whatever copies are left, which only an admin may. Their keys may go back to older
+// values or vanish. If peers have failed and there are too few others, remove them first.
+func (c *Client) AcceptLoss(ctx context.Context) error {
+	return c.onCluster(ctx, func(ctx context.Context) error {
+		return c.submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+			switch {
+			case state.Stranded() == 0:
+				return nil, nil
+			case state.Next() == nil:
+				return nil, fault.Unavailable.Errorf("too few peers are up to hold the copies").WithHint("add peers, or remove those that have failed")
+			}
+			return state.Salvage(c.view.Self())
+		})
+	})
+}

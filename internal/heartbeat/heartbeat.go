@@ -1,0 +1,216 @@
+// Package heartbeat has a peer watch its neighbours, and testify in the ledger
+// when one falls silent.
+//
+// A heartbeat takes any way that works, so a broken link is no failure. Whether
+// there are enough witnesses is the ledger's question.
+package heartbeat
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const (
+	// Silences are measured in steps of this part of a period.
+	ticksPerPeriod = 10
+	// A stand-in for many empty vertices watches only its own links.
+	maxNeighbours = 32
+)
+
+// Config describes a peer's heartbeats.
+type Config struct {
+	View    *cluster.View
+	Period  time.Duration
+	Timeout time.Duration // longer than Period
+	Log     *slog.Logger
+
+	// Ping returns what the peer says of itself, and Pong takes each answer.
+	Ping func() (*wire.Vitals, *wire.Mark)
+	Pong func(from pki.Name, news *wire.News)
+}
+
+type watcher struct {
+	Config
+	detector detector
+	links    map[pki.Name]*link
+	errands  sync.WaitGroup
+
+	found      atomic.Pointer[findings]
+	testifying atomic.Bool
+	searching  atomic.Bool
+}
+
+// findings are good for as long as the detector goes on observing.
+type findings struct {
+	of      map[pki.Name]ledger.Condition
+	state   *ledger.State
+	expires time.Time
+}
+
+type link struct {
+	sent    time.Time
+	beating atomic.Bool
+	split   atomic.Bool // has been logged
+	silent  bool        // has been logged
+}
+
+// Run sends heartbeats and testifies, until ctx ends.
+func Run(ctx context.Context, config Config) {
+	tick := config.Period / ticksPerPeriod
+	w := &watcher{Config: config, detector: detector{tick: tick, recently: 2 * config.Period}}
+	defer w.errands.Wait()
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	var state *ledger.State
+	for inTouch := time.Now(); ; {
+		if latest := w.View.State(); latest != state {
+			state = latest
+			w.relink(state)
+		}
+		now, signs := time.Now(), map[pki.Name]sign{}
+		for peer, l := range w.links {
+			w.beat(ctx, now, peer, l)
+			signs[peer] = sign{w.View.Answered(peer), state.Standing(peer).UpSince}
+			if signs[peer].answered.After(inTouch) {
+				inTouch = signs[peer].answered
+			}
+		}
+		w.detector.observe(now, signs, len(state.Layout().Members) == 1 && state.Layout().Has(w.View.Name()))
+		w.judge(ctx, now, state)
+		if len(signs) > 0 && now.Sub(inTouch) > w.detector.recently {
+			// The links may have moved, or be links no more.
+			w.errand(&w.searching, func() { _ = w.View.Refresh(ctx) })
+			inTouch = now.Add(-w.Period)
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// watchedBy returns the peers that self sends heartbeats to: its neighbours, those that
+// it has accused and, for a coordinator, those that anyone has. So a case is
+// followed up even after the overlay has closed around it.
+func watchedBy(state *ledger.State, self pki.Name) []pki.Name {
+	coordinates := slices.Contains(state.Coordinators(), self)
+	if !state.IsMember(self) {
+		return slices.Clone(state.Coordinators())
+	}
+	graph := state.GraphOf(self)
+	neighbours := graph.Neighbours(self)
+	if len(neighbours) > maxNeighbours {
+		neighbours = graph.Links(self)
+	}
+	return slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool {
+		standing := state.Standing(peer)
+		if peer == self || standing.Condition == ledger.Lost || standing.Course == ledger.Removed {
+			return true
+		}
+		followedUp := state.Testimony(self, peer) != ledger.Up || coordinates && (state.Accused(peer) || standing.Condition == ledger.Failed)
+		return !followedUp && !slices.Contains(neighbours, peer)
+	})
+}
+
+func (w *watcher) relink(state *ledger.State) {
+	links := map[pki.Name]*link{}
+	for _, peer := range watchedBy(state, w.View.Name()) {
+		if links[peer] = w.links[peer]; links[peer] == nil {
+			links[peer] = &link{}
+		}
+	}
+	w.links = links
+}
+
+// errand runs do in the background, unless the last such errand is still running.
+func (w *watcher) errand(running *atomic.Bool, do func()) bool {
+	if running.Swap(true) {
+		return false
+	}
+	w.errands.Go(func() {
+		defer running.Store(false)
+		do()
+	})
+	return true
+}
+
+func (w *watcher) beat(ctx context.Context, now time.Time, peer pki.Name, l *link) {
+	if now.Sub(l.sent) < w.Period-w.detector.tick/2 {
+		return
+	}
+	if w.errand(&l.beating, func() { w.exchange(ctx, peer, l) }) {
+		l.sent = now
+	}
+}
+
+func (w *watcher) exchange(ctx context.Context, peer pki.Name, l *link) {
+	// Not the whole timeout, so that the next beat can take another way in time.
+	ctx, cancel := context.WithTimeout(ctx, min(max(w.Period, w.Timeout/3), 3*w.Period))
+	defer cancel()
+	vitals, mark := w.Ping()
+	news, err := w.View.Exchange(ctx, peer, vitals, mark)
+	if err == nil {
+		w.Pong(peer, news)
+	}
+	if split := errors.Is(err, cluster.ErrSplit); (split || err == nil) && l.split.Swap(split) != split && split {
+		w.Log.Error("the ledger is split", "peer", peer, "error", err)
+	}
+}
+
+func (w *watcher) judge(ctx context.Context, now time.Time, state *ledger.State) {
+	found := &findings{w.detector.findings(w.Timeout, state.Settings().RepairDelay), state, now.Add(w.Period)}
+	w.found.Store(found)
+	for peer, condition := range found.of {
+		switch l, silent := w.links[peer], condition != ledger.Up; {
+		case silent && !l.silent:
+			l.silent = true
+			w.Log.Warn("peer does not answer", "peer", peer)
+		case !silent && l.silent:
+			l.silent = false
+			w.Log.Info("peer answers again", "peer", peer)
+		}
+	}
+	if peer, _ := w.untold(state); peer != "" {
+		w.errand(&w.testifying, func() { w.testify(ctx) })
+	}
+}
+
+// untold returns a finding that the ledger lacks, or no name if there is none.
+func (w *watcher) untold(state *ledger.State) (pki.Name, ledger.Condition) {
+	self, found := w.View.Name(), w.found.Load()
+	if time.Now().After(found.expires) || !state.IsMember(self) || !state.Standing(self).Linked() {
+		return "", ledger.Up
+	}
+	for peer, condition := range found.of {
+		standing := state.Standing(peer)
+		current := state.IsMember(peer) && standing.UpSince == found.state.Standing(peer).UpSince
+		if current && condition != state.Testimony(self, peer) && (condition == ledger.Up || condition > standing.Condition) {
+			return peer, condition
+		}
+	}
+	return "", ledger.Up
+}
+
+func (w *watcher) testify(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, w.Timeout)
+	defer cancel()
+	// What is still true is tried again at the next tick.
+	_ = w.View.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+		peer, condition := w.untold(state)
+		if peer == "" {
+			return nil, nil
+		}
+		return state.Testify(w.View.Self(), peer, condition)
+	})
+}

@@ -1,0 +1,109 @@
+package node
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/guard"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+// For the host names of a joiner and of all members together.
+const lookupTimeout = 2 * time.Second
+
+func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.SubmitRequest) (*wire.Empty, error) {
+	if _, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Submit}); err != nil {
+		return nil, err
+	}
+	if _, err := n.view.Reach(ctx, request.GetLedgerIndex(), caller.Name); err != nil {
+		return nil, err
+	}
+	summary, err := ledger.SummariseEntry(request.GetEntry())
+	if err != nil {
+		return nil, n.view.Judge(caller.Name, err)
+	}
+	if err := n.view.Meet(ctx, caller.Name, request.GetAddress()); err != nil {
+		return nil, err
+	}
+	switch {
+	case summary.Prefix != "":
+		err = n.logGrant(ctx, caller, summary)
+	case summary.Manages:
+		err = n.logManagement(ctx, caller, request.GetEntry(), summary)
+	case summary.Joins:
+		err = n.admitJoin(ctx, caller, request.GetEntry(), summary.Author)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &wire.Empty{}, n.coordinator.Submit(ctx, caller.Name, request)
+}
+
+// logGrant puts a prefix grant to the policy, and in the log before it can take effect.
+func (n *Node) logGrant(ctx context.Context, caller guard.Caller, grant ledger.Summary) error {
+	prefix, err := acl.ParsePrefix(grant.Prefix)
+	if err != nil {
+		return err
+	}
+	event, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Grant, Key: acl.Key(prefix)})
+	if err != nil {
+		return err
+	}
+	event.Reason += "; " + grant.Text
+	return n.guard.Audit.Commit(ctx, event)
+}
+
+// logManagement puts an admin's action in the log before it can take effect.
+func (n *Node) logManagement(ctx context.Context, caller guard.Caller, entry *wire.Entry, summary ledger.Summary) error {
+	decision := engine.Decision{Allow: true, Rule: summary.Text}
+	if err := n.State().Check(entry); err != nil {
+		decision = engine.Decision{Rule: summary.Text + "; " + err.Error()}
+	}
+	return n.guard.Audit.Commit(ctx, caller.Event(engine.Facts{Action: "manage"}, decision))
+}
+
+// admitJoin applies the limits on joins, to where the joiner says that it listens and
+// to where it calls from.
+func (n *Node) admitJoin(ctx context.Context, caller guard.Caller, entry *wire.Entry, joiner pki.Name) error {
+	state := n.State()
+	if state.Check(entry) != nil {
+		return nil //nolint:nilerr // the coordinator says why
+	}
+	if caller.Name != joiner {
+		return fault.Denied.Errorf("a peer hands in its own join")
+	}
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	addresses := n.addressesOf(ctx, joiner)
+	if len(addresses) == 0 {
+		return fault.Unavailable.Errorf("the address of %s is not known, or does not resolve", joiner)
+	}
+	if caller.Remote.IsValid() {
+		addresses = append(addresses, caller.Remote.Addr())
+	}
+	members := map[pki.Name][]netip.Addr{}
+	for _, member := range state.Peers() {
+		members[member] = n.addressesOf(ctx, member)
+	}
+	err := n.joins.Admit(state.Settings(), joiner, addresses, members, time.Now())
+	if fault.KindOf(err) == fault.Denied {
+		_ = n.guard.Audit.Append(caller.Event(engine.Facts{Action: "join"}, engine.Decision{Rule: err.Error()})) // it is refused either way
+	}
+	return err
+}
+
+func (n *Node) addressesOf(ctx context.Context, peer pki.Name) []netip.Addr {
+	host, _, err := net.SplitHostPort(n.view.Address(peer))
+	if err != nil {
+		return nil
+	}
+	addresses, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host) // one that does not resolve is at no address
+	return addresses
+}

@@ -1,0 +1,111 @@
+package replica
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+
+	"example.com/orthant/acl"
+	"example.com/orthant/acl/engine"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+// Lacks reports whether what another peer lists for a register may be newer than this one's.
+func (r *Replica) Lacks(key acl.Key, register wire.Register, listed *wire.InventoryItem) (bool, error) {
+	held, err := r.Store.Get(key, register, 0)
+	if err != nil || held == nil {
+		return err == nil, err
+	}
+	digest := held.Digest()
+	return listed.GetCounter() >= held.Stamp.Counter && !bytes.Equal(digest[:], listed.GetDigest()), nil
+}
+
+// Absorb stores what is new in bundles from source, under one sync. It returns the
+// keys whose records it does not take on the word of that one peer.
+func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Name, bundles []*wire.Bundle) (refused []acl.Key, err error) {
+	var changes []change
+	for _, bundle := range bundles {
+		key, err := acl.ParseKey(bundle.GetKey())
+		if err != nil {
+			return nil, r.View.Judge(source, wire.ErrMalformed)
+		}
+		// The grants that decide are those of now, however long the copying has run.
+		c, err := r.own(r.View.State(), key)
+		if err != nil {
+			return nil, err
+		}
+		taken, whole, err := c.unpack(ctx, source, bundle)
+		if err != nil {
+			return nil, err
+		}
+		if changes = append(changes, taken...); !whole {
+			refused = append(refused, key)
+		}
+	}
+	if len(changes) == 0 {
+		return refused, nil
+	}
+	return refused, r.apply(ctx, state, changes...)
+}
+
+// unpack returns the changes that a bundle brings, and whether those are all of it.
+func (c *call) unpack(ctx context.Context, source pki.Name, bundle *wire.Bundle) (changes []change, whole bool, err error) {
+	signedList := bundle.GetList()
+	if c.list.Is(signedList) {
+		signedList = nil
+	}
+	list, errList := record.VerifyIn(c.state, c.key, wire.Register_REGISTER_ACCESS, signedList)
+	value, errValue := record.VerifyIn(c.state, c.key, wire.Register_REGISTER_VALUE, bundle.GetValue())
+	if !value.Whole() {
+		errValue = wire.ErrMalformed
+	}
+	if err := cmp.Or(errList, errValue); err != nil {
+		return nil, false, c.View.Judge(source, err)
+	}
+	for _, r := range []*record.Record{list, value} {
+		if r == nil {
+			continue
+		}
+		held, err := c.Store.Get(c.key, r.Register(), 0)
+		if err != nil {
+			return nil, false, err
+		}
+		if !r.Supersedes(held) {
+			continue
+		}
+		admission, err := c.admit(ctx, r)
+		if err != nil || !admission.Allow {
+			return changes, false, err
+		}
+		admission.Rule += "; from " + string(source)
+		if changes = append(changes, change{r, held, c.repairEvent(r, admission)}); r == list {
+			c.list = list
+		}
+	}
+	return changes, true, nil
+}
+
+// admit decides on a record that one peer has sent. A handoff has brought the lists
+// first, and settles with all sources what this refuses. Otherwise the replica may
+// have missed the very change that took the writer off the list.
+func (c *call) admit(ctx context.Context, r *record.Record) (engine.Decision, error) {
+	if c.listsCopied[c.partition()].Load() == c.state.Epoch() {
+		return c.authorise(ctx, r)
+	}
+	if r.Writer != c.key.Owner() {
+		if err := c.settle(ctx, wire.Register_REGISTER_ACCESS); err != nil {
+			return engine.Decision{}, err
+		}
+		settled, err := c.Store.Get(c.key, wire.Register_REGISTER_ACCESS, 0)
+		if err != nil {
+			return engine.Decision{}, err
+		}
+		if settled.Supersedes(c.list) {
+			c.list = settled
+		}
+	}
+	return c.vet(ctx, r)
+}
