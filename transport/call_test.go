@@ -208,10 +208,10 @@ func benchmarkCalls(b *testing.B, lane Lane, callers, size int, sessions ...*Ses
 	b.SetBytes(int64(2 * size))
 	b.ReportAllocs()
 	b.ResetTimer()
-	for i := range callers {
-		session := sessions[i%len(sessions)]
+	for range callers {
 		running.Go(func() {
-			for started.Add(1) <= int64(b.N) {
+			for n := started.Add(1); n <= int64(b.N); n = started.Add(1) {
+				session := sessions[n%int64(len(sessions))]
 				if _, err := session.Call(b.Context(), lane, echo, body); err != nil {
 					b.Error(err)
 					return

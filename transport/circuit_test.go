@@ -189,3 +189,30 @@ func BenchmarkOpeningACircuit(b *testing.B) {
 		circuit(b, entry, "r2", "r3", "p1").Close()
 	}
 }
+
+// BenchmarkOverlay spreads calls over the circuits from some clients to all peers
+// of a cube of 64. Few packets then share a write.
+func BenchmarkOverlay(b *testing.B) {
+	const dimensions, peers = 6, 1 << 6
+	name := func(vertex int) pki.Name { return pki.Name(fmt.Sprint("v", vertex)) }
+	m := newMesh(b)
+	for vertex := range peers {
+		m.relay(name(vertex))
+	}
+	var sessions []*Session
+	for _, clients := range []int{1, 16} {
+		for from := len(sessions) / (peers - 1); from < clients; from++ {
+			entry := m.connect(m.client(pki.Name(fmt.Sprint("c", from))), name(from*peers/clients))
+			for distance := 1; distance < peers; distance++ {
+				var route []pki.Name
+				for bit := range dimensions {
+					if distance>>bit&1 == 1 {
+						route = append(route, name(from*peers/clients^distance&(2<<bit-1)))
+					}
+				}
+				sessions = append(sessions, circuit(b, entry, route...))
+			}
+		}
+		b.Run(fmt.Sprintf("256x256B_over_%d", len(sessions)), func(b *testing.B) { benchmarkCalls(b, Data, 256, 256, sessions...) })
+	}
+}
