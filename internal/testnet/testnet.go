@@ -258,3 +258,11 @@ func (n *Net) Connect(name, host pki.Name, options ...func(*client.Config)) *cli
 	n.t.Cleanup(func() { faulttest.Must(n.t, c.Close()) })
 	return c
 }
+
+// DeadEnd returns an address at which nothing answers while the test runs.
+func (n *Net) DeadEnd() string {
+	n.t.Helper()
+	conn := n.socket(n.t, "nobody")
+	n.t.Cleanup(func() { faulttest.Must(n.t, conn.Close()) })
+	return conn.LocalAddr().String()
+}
