@@ -14,7 +14,7 @@ type cluster struct {
 	addresses []string
 }
 
-func startCluster(t *testing.T, size int) *cluster {
+func startCluster(t testing.TB, size int) *cluster {
 	t.Helper()
 	c := &cluster{shell: newShell(t), peers: make([]*server, size)}
 	c.run("ca init --dir ca --cluster test --url https://" + freeAddress(t))
@@ -26,7 +26,7 @@ func startCluster(t *testing.T, size int) *cluster {
 		if i == 0 {
 			entry = "--bootstrap"
 		}
-		c.startPeer(i, entry)
+		c.startPeer(i, fmt.Sprintf("%s --vertex %b", entry, i))
 	}
 	if size > 0 {
 		c.enrol("alice", "client")

@@ -35,7 +35,7 @@ func TestMain(m *testing.M) {
 
 // watchSources makes go test run this package again when a source changes. Its
 // cache sees what a test reads, but not what go build and go list do.
-func watchSources(t *testing.T) {
+func watchSources(t testing.TB) {
 	t.Helper()
 	faulttest.Must(t, filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && path != ".." && entry.Name()[0] == '.' {

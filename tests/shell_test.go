@@ -26,11 +26,11 @@ const patience = 2 * time.Minute
 
 // shell runs command lines in a directory of its own, as an operator would.
 type shell struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 }
 
-func newShell(t *testing.T) *shell { return &shell{t, t.TempDir()} }
+func newShell(t testing.TB) *shell { return &shell{t, t.TempDir()} }
 
 func (s *shell) path(names ...string) string { return filepath.Join(s.dir, filepath.Join(names...)) }
 
@@ -122,14 +122,21 @@ func (s *shell) serve(line, ready string) *server {
 		}
 	})
 	s.await(line, func() bool {
-		select {
-		case <-started.ended:
+		if started.hasEnded() {
 			s.t.Fatalf("%s: %v", line, started.err)
-		default:
 		}
 		return strings.Contains(disktest.Read(s.t, started.log), ready)
 	})
 	return started
+}
+
+func (s *server) hasEnded() bool {
+	select {
+	case <-s.ended:
+		return true
+	default:
+		return false
+	}
 }
 
 // signal returns how the server ended.
@@ -145,7 +152,7 @@ var portsTried atomic.Int32
 
 // freeAddress picks from below the range that the system hands out, so the port is
 // still free when a server binds it, and when that restarts.
-func freeAddress(t *testing.T) string {
+func freeAddress(t testing.TB) string {
 	t.Helper()
 	for range 1000 {
 		address := fmt.Sprint("127.0.0.1:", 10000+os.Getpid()%100*200+int(portsTried.Add(1))%200)

@@ -162,13 +162,13 @@ func (n *Net) Running() []pki.Name {
 	return slices.DeleteFunc(n.Names(), func(name pki.Name) bool { return n.running[name] == nil })
 }
 
-// Healed waits until the running peers are the whole layout, and have settled.
-func (n *Net) Healed() {
+// Healed waits until the running peers and the given liars are the whole layout, and have settled.
+func (n *Net) Healed(liars ...pki.Name) {
 	n.t.Helper()
 	n.Await("the layout is of the running peers", func() bool {
 		state := n.State()
-		return state.Next() == nil && len(state.Layout().Members) == len(n.running) &&
-			!slices.ContainsFunc(n.Running(), func(name pki.Name) bool { return !state.Layout().Has(name) || !state.Standing(name).Linked() })
+		return state.Next() == nil && len(state.Layout().Members) == len(n.running)+len(liars) &&
+			!slices.ContainsFunc(append(n.Running(), liars...), func(name pki.Name) bool { return !state.Layout().Has(name) || !state.Standing(name).Linked() })
 	})
 	n.Settle()
 }

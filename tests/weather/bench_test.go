@@ -1,0 +1,68 @@
+package weather
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"example.com/orthant/client"
+	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/testnet"
+	"example.com/orthant/pki"
+)
+
+// The client reaches one peer, and the peers reach only their links. So every call but
+// those to that one peer, and all repair and coordination, go through circuits.
+func BenchmarkReadsThroughCircuits(b *testing.B) {
+	const peers, keys, callers = 64, 1000, 256
+	net := testnet.Start(b, peers, func(config *node.Config) {
+		defaults := node.Defaults()
+		config.Heartbeat, config.FailureTimeout, config.RepairInterval = defaults.Heartbeat, defaults.FailureTimeout, defaults.RepairInterval
+	})
+	net.Credential("alice", pki.Client)
+	// A restart leaves only the sessions that a peer needs from now on.
+	net.Stop(net.Names()...)
+	for _, name := range net.Names() {
+		net.Run(name)
+	}
+	onlyLinks(net, "p1", net.State().Graph())
+	net.Settle()
+	epoch := net.State().Epoch()
+	alice := net.Connect("alice", "alice", routed(client.Overlay, net.Peer("p1").Address))
+	fill(b, alice, keys)
+
+	var next, waited atomic.Int64
+	var calling sync.WaitGroup
+	b.ResetTimer()
+	for range callers {
+		calling.Go(func() {
+			for i := next.Add(1); i <= int64(b.N); i = next.Add(1) {
+				started := time.Now()
+				if _, _, err := alice.Get(b.Context(), keyOf(int(i%keys))); err != nil {
+					b.Error(err)
+				}
+				waited.Add(int64(time.Since(started)))
+			}
+		})
+	}
+	calling.Wait()
+	b.StopTimer()
+
+	var direct, circuits []int
+	for _, name := range net.Names() {
+		d, c, _ := net.Peer(name).Sessions()
+		direct, circuits = append(direct, d), append(circuits, c)
+	}
+	if net.State().Epoch() != epoch {
+		b.Error("the load got a peer declared failed")
+	}
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "reads/s")
+	b.ReportMetric(float64(waited.Load())/float64(b.N)/float64(time.Millisecond), "mean-ms")
+	for unit, counts := range map[string][]int{"direct/peer": direct, "circuits/peer": circuits} {
+		slices.Sort(counts)
+		b.ReportMetric(float64(counts[peers/2]), "median-"+unit)
+		b.ReportMetric(float64(counts[peers-1]), "most-"+unit)
+	}
+}
