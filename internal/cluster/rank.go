@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
 
@@ -16,6 +17,8 @@ const (
 	busyLoad = 10_000
 	// A peer that nobody has called for this long gets another chance.
 	latencyMemory = 30 * time.Second
+	// The most that a slow replica can cost a call, which leaves time to ask another.
+	longestPatience = 600 * time.Millisecond
 )
 
 // Rank returns peers in a new slice, those most likely to answer well first: by
@@ -30,6 +33,18 @@ func (v *View) Rank(peers []pki.Name) []pki.Name {
 		}
 		return slowness(w.latency, w.load)
 	}))
+}
+
+// Patience returns how long to wait for peers before asking others too. It grows with
+// their latency, or every call of a busy cluster would go to every replica.
+func (v *View) Patience(peers []pki.Name) time.Duration {
+	patience := wire.Patience(0)
+	for _, peer := range peers {
+		w := v.wayTo(peer)
+		patience = max(patience, 3*w.latency)
+		w.mu.Unlock()
+	}
+	return min(patience, longestPatience)
 }
 
 func slowness(latency time.Duration, load uint32) int {

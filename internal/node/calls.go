@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -26,6 +27,7 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	if !n.serving.Load() {
 		return nil, fault.Unavailable.Errorf("the peer is starting")
 	}
+	growStack()
 	started := time.Now()
 	reply, err := n.dispatch(ctx, request)
 	n.metrics.observe(request.Method, err, time.Since(started))
@@ -37,6 +39,15 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	}
 	n.guard.Reputation.Clean(request.From.Name, started)
 	return proto.Marshal(reply)
+}
+
+// growStack has the goroutine's stack grow in one step, while it is shallow. The policy
+// engine would otherwise have it copied several times a call, for a tenth of a read's cost.
+//
+//go:noinline
+func growStack() {
+	var frame [24 << 10]byte
+	runtime.KeepAlive(&frame)
 }
 
 func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.Message, error) {

@@ -98,7 +98,8 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 	if q.stores || q.everyone || q.makeDo != nil || len(t.groups) > 1 {
 		return fanout.All(peers)
 	}
-	return fanout.Plan{Peers: peers, Eager: t.groups[0].Quorum, Patience: wire.Patience(0)}
+	eager := min(t.groups[0].Quorum, len(peers))
+	return fanout.Plan{Peers: peers, Eager: eager, Patience: o.view.Patience(peers[:eager])}
 }
 
 // call asks one replica, and catches up if that is further along the ledger.

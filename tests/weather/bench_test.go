@@ -16,7 +16,7 @@ import (
 // The client reaches one peer, and the peers reach only their links. So every call but
 // those to that one peer, and all repair and coordination, go through circuits.
 func BenchmarkReadsThroughCircuits(b *testing.B) {
-	const peers, keys, callers = 64, 1000, 256
+	const peers, keys, callers, readsPerOp = 64, 1000, 256, 30_000
 	net := testnet.Start(b, peers, func(config *node.Config) {
 		defaults := node.Defaults()
 		config.Heartbeat, config.FailureTimeout, config.RepairInterval = defaults.Heartbeat, defaults.FailureTimeout, defaults.RepairInterval
@@ -35,10 +35,11 @@ func BenchmarkReadsThroughCircuits(b *testing.B) {
 
 	var next, waited atomic.Int64
 	var calling sync.WaitGroup
+	reads := int64(b.N) * readsPerOp
 	b.ResetTimer()
 	for range callers {
 		calling.Go(func() {
-			for i := next.Add(1); i <= int64(b.N); i = next.Add(1) {
+			for i := next.Add(1); i <= reads; i = next.Add(1) {
 				started := time.Now()
 				if _, _, err := alice.Get(b.Context(), keyOf(int(i%keys))); err != nil {
 					b.Error(err)
@@ -58,8 +59,8 @@ func BenchmarkReadsThroughCircuits(b *testing.B) {
 	if net.State().Epoch() != epoch {
 		b.Error("the load got a peer declared failed")
 	}
-	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "reads/s")
-	b.ReportMetric(float64(waited.Load())/float64(b.N)/float64(time.Millisecond), "mean-ms")
+	b.ReportMetric(float64(reads)/b.Elapsed().Seconds(), "reads/s")
+	b.ReportMetric(float64(waited.Load())/float64(reads)/float64(time.Millisecond), "mean-ms")
 	for unit, counts := range map[string][]int{"direct/peer": direct, "circuits/peer": circuits} {
 		slices.Sort(counts)
 		b.ReportMetric(float64(counts[peers/2]), "median-"+unit)
