@@ -5,7 +5,7 @@ LINTER = .tools/$(LINT_VERSION)/golangci-lint
 FUZZTIME = 30s
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./client ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster coordinator fanout ledger node quorum repair replica store)
+	$(addprefix ./internal/,caserver cluster coordinator discovery fanout ledger node quorum repair replica store)
 # The race detector would spend most of its time on pure arithmetic, and on long
 # tests that take the same paths as others.
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 	"example.com/orthant/reputation"
@@ -20,10 +19,10 @@ const (
 	// A relay gives up on its dial first, so that it can say where the circuit broke.
 	linkTimeout    = time.Second
 	circuitTimeout = 2 * linkTimeout
+	// A session that has answered this lately is taken to work.
+	provenFor = 100 * time.Millisecond
 	// The handshakes cross every hop six times.
 	hopAllowance = 250 * time.Millisecond
-	// So many of the peers are dialled at once, in search of any that answers.
-	maxEntryDials = 256
 )
 
 // circuitTo opens a session by way of other peers, and goes around the hops that fail.
@@ -94,19 +93,20 @@ func (v *View) route(from, to pki.Name, hopeful bool, allowed func(from, to pki.
 
 // follow opens a session along a path from pathTo, and remembers where it broke.
 func (v *View) follow(ctx context.Context, path []pki.Name) (*transport.Session, error) {
-	dialling, cancel := context.WithTimeout(ctx, linkTimeout)
-	defer cancel()
-	door, err := v.Door(dialling, path[1])
+	door, err := v.firstHop(ctx, path[1])
 	if err != nil {
 		v.noteBreak(ctx, path, 1)
 		return nil, fault.Unavailable.Errorf("by way of %s: %w", path[1], err)
 	}
 	if len(path) == 2 {
-		return door, v.checkEntry(ctx, door)
+		return door, nil
 	}
 	session, err := v.extend(ctx, door, path[1:])
-	if err != nil && v.config.Local == nil {
-		_ = v.checkEntry(ctx, door) // it is noted as a break, and err says more
+	if err != nil {
+		// The hop may be no link in a newer overlay.
+		asking, cancel := context.WithTimeout(ctx, linkTimeout)
+		defer cancel()
+		_ = v.pullSession(asking, door) // err is the failure to report
 	}
 	return session, err
 }
@@ -122,15 +122,19 @@ func (v *View) extend(ctx context.Context, start *transport.Session, path []pki.
 	return session, err
 }
 
-// checkEntry pulls from an entry peer, which may be gone or know of a newer overlay.
-func (v *View) checkEntry(ctx context.Context, door *transport.Session) error {
-	asking, cancel := context.WithTimeout(ctx, circuitTimeout)
+// firstHop returns a direct session that has just been seen to work. One whose other end
+// has died stays open until its idle timeout.
+func (v *View) firstHop(ctx context.Context, peer pki.Name) (*transport.Session, error) {
+	ctx, cancel := context.WithTimeout(ctx, linkTimeout)
 	defer cancel()
-	err := v.pullSession(asking, door)
-	if err != nil {
-		v.noteBreak(ctx, []pki.Name{v.Name(), door.Peer().Name}, 1)
+	w := v.wayTo(peer)
+	unproven := isOpen(w.door) && (w.session != w.door || time.Since(w.answered) > provenFor)
+	w.mu.Unlock()
+	door, err := v.door(ctx, peer)
+	if err == nil && unproven {
+		err = v.ping(ctx, door)
 	}
-	return err
+	return door, err
 }
 
 // noteBreak blames both ends of the hop into path[i], since either may be lying.
@@ -140,106 +144,11 @@ func (v *View) noteBreak(ctx context.Context, path []pki.Name, i int) {
 	}
 }
 
-// entries returns peers that the view has a direct session with, and dials if it has none.
-func (v *View) entries(ctx context.Context, target pki.Name) ([]pki.Name, error) {
-	state, now := v.State(), time.Now()
-	linked := slices.DeleteFunc(state.Linked(), func(peer pki.Name) bool {
-		return v.config.Local != nil && peer == v.Name() || v.config.Route == Auto && peer == target
-	})
-	broken := func(peer pki.Name) bool { return v.breaks.has(hop{v.Name(), peer}, now) }
-	if fresh := slices.DeleteFunc(slices.Clone(linked), broken); len(fresh) > 0 {
-		linked = fresh
-	}
-	opened := func() []pki.Name {
-		return slices.DeleteFunc(slices.Clone(linked), func(peer pki.Name) bool { return v.openDoor(peer) == nil })
-	}
-	if open := opened(); len(open) > 0 {
-		return open, nil
-	}
-	failure := v.knock(ctx, linked)
-	if open := opened(); len(open) > 0 {
-		return open, nil
-	}
-	return nil, cmp.Or[error](failure, fault.Unavailable.Errorf("no peer can relay"))
-}
-
-// knock dials the seeds and then peers, until one answers.
-func (v *View) knock(ctx context.Context, peers []pki.Name) (failure error) {
-	const theSeeds = ""
-	peers = v.Rank(peers)[:min(len(peers), maxEntryDials)]
-	if v.hasSeeds() {
-		peers = append([]pki.Name{theSeeds}, peers...)
-	}
-	dial := func(ctx context.Context, peer pki.Name) (struct{}, error) {
-		if peer == theSeeds {
-			return struct{}{}, v.pullSeeds(ctx)
-		}
-		door, err := v.Door(ctx, peer)
-		if err != nil {
-			return struct{}{}, err
-		}
-		return struct{}{}, v.pullSession(ctx, door)
-	}
-	for answer := range fanout.Ask(ctx, fanout.Plan{Peers: peers, Patience: directHeadStart}, dial) {
-		if answer.Err == nil && slices.ContainsFunc(peers, func(peer pki.Name) bool { return peer != theSeeds && v.openDoor(peer) != nil }) {
-			return nil
-		}
-		failure = MoreTelling(failure, answer.Err)
-	}
-	return failure
-}
-
-// Trace sends a probe from one peer to another, and returns the peers that it crossed.
-func (v *View) Trace(ctx context.Context, from, to pki.Name) ([]pki.Name, error) {
-	if err := v.Pull(ctx, from); err != nil || from == to {
-		return []pki.Name{from}, err
-	}
-	var failure error
-	for attempt := 0; attempt < circuitAttempts && ctx.Err() == nil; attempt++ {
-		path := v.route(from, to, attempt == 0, nil)
-		if path == nil {
-			break
-		}
-		if failure = v.probe(ctx, path); failure == nil {
-			return path, nil
-		}
-	}
-	return nil, fault.Unavailable.Errorf("no route from %s to %s: %w", from, to, cmp.Or(failure, ctx.Err(), errors.New("one of them has failed")))
-}
-
-func (v *View) probe(ctx context.Context, path []pki.Name) error {
-	start, err := v.session(ctx, path[0])
-	if err != nil {
-		return err
-	}
-	session, err := v.extend(ctx, start, path)
-	if err != nil {
-		return err
-	}
-	defer session.Close()
-	return v.ping(ctx, session)
-}
-
 // Relay returns the session on which a circuit goes on to next. Circuits keep to
 // the links, so that nobody can make a peer hold sessions with the whole cluster.
 func (v *View) Relay(ctx context.Context, next pki.Name) (*transport.Session, error) {
 	if !slices.Contains(v.State().Graph().Neighbours(v.Name()), next) {
 		return nil, fault.Unavailable.Errorf("%s has no link with %s", v.Name(), next)
 	}
-	ctx, cancel := context.WithTimeout(ctx, linkTimeout)
-	defer cancel()
-	return v.Door(ctx, next)
-}
-
-// Entry returns a peer that the view reaches directly: the last seed that answered,
-// if there is one.
-func (v *View) Entry(ctx context.Context) (pki.Name, error) {
-	if seed := v.seed.Load(); seed != nil && !seed.Ended() {
-		return seed.Peer().Name, nil
-	}
-	entries, err := v.entries(ctx, "")
-	if err != nil {
-		return "", err
-	}
-	return entries[0], nil
+	return v.firstHop(ctx, next)
 }

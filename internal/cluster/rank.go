@@ -87,7 +87,7 @@ func (v *View) noteAnswer(peer pki.Name, asked time.Time, timed bool) {
 	if now.Sub(w.answered) > latencyMemory {
 		w.latency = 0
 	}
-	if w.asked, w.answered = (time.Time{}), now; timed {
+	if w.awaited, w.answered = false, now; timed {
 		w.latency += (now.Sub(asked) - w.latency) / 4
 	}
 }

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -13,14 +12,10 @@ import (
 )
 
 const (
-	// A direct dial has this long to itself, before a circuit is tried beside it.
-	directHeadStart = 250 * time.Millisecond
 	// A session that has answered nothing for this long gets a rival.
 	doubtAfter = time.Second
 	// While a circuit serves, a direct dial is tried this often.
 	directRetry = 30 * time.Second
-	// Time for a few circuits in turn.
-	searchTimeout = 10 * time.Second
 	// Linger is how long an unused session stays open. It outlasts the pauses between
 	// heartbeats and comparisons, so only the sessions of passing errands close.
 	Linger = time.Minute
@@ -42,20 +37,14 @@ type way struct {
 	address  string             // the peer's, when the sessions below were opened
 	session  *transport.Session // the one in use
 	door     *transport.Session // the last direct one
-	search   *search            // nil unless one is running
+	search   *search            // the last one
 	searched time.Time
 
-	asked    time.Time // of the oldest call since which nothing has come back
-	answered time.Time // of the last call that succeeded
+	awaited  bool        // a call has gone out, and nothing has come back since
+	doubt    *time.Timer // runs from then
+	answered time.Time   // of the last call that succeeded
 	latency  time.Duration
 	load     uint32
-}
-
-// search looks for a session that works. Its result is set before done closes.
-type search struct {
-	done    chan struct{}
-	session *transport.Session
-	err     error
 }
 
 func isOpen(session *transport.Session) bool { return session != nil && !session.Ended() }
@@ -77,15 +66,16 @@ func (v *View) wayTo(peer pki.Name) *way {
 // session returns the session for a call that is about to be made.
 func (v *View) session(ctx context.Context, peer pki.Name) (*transport.Session, error) {
 	w, now := v.wayTo(peer), time.Now()
-	if w.asked.IsZero() {
-		w.asked = now
-	}
 	session, open := w.session, isOpen(w.session)
-	doubted := open && now.Sub(w.asked) > doubtAfter && now.Sub(w.searched) > doubtAfter
-	roundabout := open && v.config.Route == Auto && session != w.door && now.Sub(w.searched) > directRetry
-	if w.search == nil && (!open || doubted || roundabout) {
-		w.search = &search{done: make(chan struct{})}
-		go v.find(peer, w.search, session)
+	if !open || v.config.Route == Auto && session != w.door && now.Sub(w.searched) > directRetry {
+		v.startSearch(peer, w, nil)
+	}
+	if open && !w.awaited {
+		w.awaited = true
+		if w.doubt == nil {
+			w.doubt = time.AfterFunc(doubtAfter, func() { v.doubt(peer) })
+		}
+		w.doubt.Reset(doubtAfter)
 	}
 	running := w.search
 	w.mu.Unlock()
@@ -100,88 +90,14 @@ func (v *View) session(ctx context.Context, peer pki.Name) (*transport.Session, 
 	}
 }
 
-// find races the ways to a peer. A direct session takes over whenever it opens.
-func (v *View) find(peer pki.Name, s *search, old *transport.Session) {
-	ctx, cancel := context.WithTimeout(context.Background(), searchTimeout)
-	defer cancel()
-	roundabout, abandon := context.WithCancel(ctx)
-	defer abandon()
-	var settled sync.Once
-	settle := func(session *transport.Session, err error) {
-		settled.Do(func() { s.session, s.err = session, err; close(s.done) })
-	}
-	var errDirect, errCircuit error
-	var racing sync.WaitGroup
-	directFailed := make(chan struct{})
-	racing.Go(func() {
-		var session *transport.Session
-		if session, errDirect = v.findDirect(ctx, peer, old); errDirect == nil {
-			v.adopt(peer, s, session, true)
-			settle(session, nil)
-		}
-		// A refusal by the peer itself would be the same by any way.
-		if errDirect == nil || fault.KindOf(errDirect) == fault.Denied {
-			abandon()
-		}
-		close(directFailed)
-	})
-	select {
-	case <-directFailed:
-	case <-time.After(directHeadStart):
-	}
-	if v.config.Route != Direct && roundabout.Err() == nil {
-		var session *transport.Session
-		if session, errCircuit = v.findCircuit(roundabout, peer, old); errCircuit == nil {
-			v.adopt(peer, s, session, false)
-			settle(session, nil)
-		}
-	}
-	racing.Wait()
-	w := v.wayTo(peer)
-	if w.search == s {
-		w.search, w.searched = nil, time.Now()
-	}
-	w.mu.Unlock()
-	if v.config.Route == Overlay {
-		errDirect = nil
-	}
-	settle(nil, cmp.Or(MoreTelling(errDirect, errCircuit), errCircuit))
-}
-
-func (v *View) findDirect(ctx context.Context, peer pki.Name, old *transport.Session) (*transport.Session, error) {
-	if v.config.Route == Overlay {
-		return nil, fault.Unavailable.Errorf("only circuits may be used")
-	}
-	session, err := v.Door(ctx, peer)
-	if err == nil && isOpen(old) {
-		err = v.ping(ctx, session)
-	}
-	return session, err
-}
-
-func (v *View) findCircuit(ctx context.Context, peer pki.Name, old *transport.Session) (*transport.Session, error) {
-	if isOpen(old) && old != v.openDoor(peer) {
-		probe, cancel := context.WithTimeout(ctx, doubtAfter)
-		defer cancel()
-		if v.ping(probe, old) == nil {
-			return old, nil
-		}
-	}
-	return v.circuitTo(ctx, peer)
-}
-
-// adopt puts session in use, unless the search has already found a direct one.
-func (v *View) adopt(peer pki.Name, s *search, session *transport.Session, direct bool) {
+// doubt looks for another session if the one in use has not answered.
+func (v *View) doubt(peer pki.Name) {
 	w := v.wayTo(peer)
 	defer w.mu.Unlock()
-	select {
-	case <-s.done:
-		if !direct {
-			return
-		}
-	default:
+	if w.awaited && isOpen(w.session) {
+		v.startSearch(peer, w, w.session)
 	}
-	w.session, w.asked = session, time.Time{}
+	w.awaited = false
 }
 
 // ping fails unless the other end of session answers.
@@ -189,8 +105,8 @@ func (v *View) ping(ctx context.Context, session *transport.Session) error {
 	return v.callOn(ctx, session, wire.MethodSync, v.Question(), &wire.News{})
 }
 
-// Door returns a direct session with a peer.
-func (v *View) Door(ctx context.Context, peer pki.Name) (*transport.Session, error) {
+// door returns a direct session with a peer.
+func (v *View) door(ctx context.Context, peer pki.Name) (*transport.Session, error) {
 	if err := v.mayCall(peer); err != nil {
 		return nil, err
 	}

@@ -23,6 +23,8 @@ import (
 const (
 	// Silences are measured in steps of this part of a period.
 	ticksPerPeriod = 10
+	// A beat that fails is repeated sooner, so that one lost session is no silence.
+	retriesPerPeriod = 5
 	// A stand-in for many empty vertices watches only its own links.
 	maxNeighbours = 32
 )
@@ -146,7 +148,11 @@ func (w *watcher) errand(running *atomic.Bool, do func()) bool {
 }
 
 func (w *watcher) beat(ctx context.Context, now time.Time, peer pki.Name, l *link) {
-	if now.Sub(l.sent) < w.Period-w.detector.tick/2 {
+	pause := w.Period
+	if w.View.Answered(peer).Before(l.sent) {
+		pause /= retriesPerPeriod
+	}
+	if now.Sub(l.sent) < pause-w.detector.tick/2 {
 		return
 	}
 	if w.errand(&l.beating, func() { w.exchange(ctx, peer, l) }) {

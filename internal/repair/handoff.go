@@ -10,9 +10,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/acl"
-	"example.com/orthant/internal/cluster"
-	"example.com/orthant/internal/fanout"
-	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
@@ -22,7 +19,7 @@ import (
 const (
 	// One lot uses the network while the other uses the disk.
 	lotsAtOnce = 2
-	// Sources go in turn, so that each record travels once. After this they go together.
+	// Sources go in turn, so that each record travels once. After this the next one starts too.
 	sourcePatience = 3 * time.Second
 )
 
@@ -30,7 +27,6 @@ const (
 type handoff struct {
 	*Repairer
 	state *ledger.State
-	open  sync.RWMutex // read-locked by each pull, since fanout does not wait for them
 }
 
 // Progress returns how many partitions the running handoff has copied, of how many.
@@ -47,7 +43,6 @@ func (r *Repairer) TakeOver(ctx context.Context, state *ledger.State) error {
 	r.copied.Store(0)
 	r.toCopy.Store(uint32(len(gains))) //nolint:gosec // at most all partitions
 	defer func() { r.toCopy.Store(0); r.copied.Store(0) }()
-	defer h.open.Lock()
 	var copies errgroup.Group
 	copies.SetLimit(lotsAtOnce)
 	for _, lot := range lots(state, gains) {
@@ -58,11 +53,7 @@ func (r *Repairer) TakeOver(ctx context.Context, state *ledger.State) error {
 
 func (h *handoff) copyLot(ctx context.Context, lot []overlay.Partition) error {
 	for _, register := range wire.Registers() {
-		var heard []pki.Name
-		if slices.Contains(h.state.Sources(lot[0]).Usable, h.View.Name()) {
-			heard = append(heard, h.View.Name())
-		}
-		if err := h.persist(ctx, "handoff", func() error { return h.copyRegister(ctx, lot, register, &heard) }); err != nil {
+		if err := h.copyRegister(ctx, lot, register); err != nil {
 			return err
 		}
 		for _, partition := range lot {
@@ -73,35 +64,59 @@ func (h *handoff) copyLot(ctx context.Context, lot []overlay.Partition) error {
 	return nil
 }
 
-// copyRegister pulls from sources until those that have been heard suffice.
-func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, register wire.Register, heard *[]pki.Name) error {
-	// Who has failed may change within an epoch.
-	state := h.View.State()
-	if err := cmp.Or(ctx.Err(), h.StillAt(h.state)); err != nil {
-		return err
+// copyRegister pulls from one source after another, until those that it has heard suffice.
+func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, register wire.Register) error {
+	var pulls sync.WaitGroup
+	defer pulls.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	self, usable := h.View.Name(), h.state.Sources(lot[0]).Usable
+	unasked := h.View.Rank(slices.DeleteFunc(slices.Clone(usable), func(source pki.Name) bool { return source == self }))
+	heard := slices.DeleteFunc(usable, func(source pki.Name) bool { return source != self })
+	finished, stumbled := make(chan pki.Name, len(unasked)), make(chan struct{}, 1)
+	for {
+		// Who has failed may change within an epoch.
+		state := h.View.State()
+		if err := cmp.Or(ctx.Err(), h.StillAt(h.state)); err != nil || state.Sources(lot[0]).Suffice(heard) {
+			return err
+		}
+		if len(unasked) > 0 {
+			source := unasked[0]
+			unasked = unasked[1:]
+			pulls.Go(func() {
+				if h.copyFrom(ctx, source, lot, register, stumbled) == nil {
+					finished <- source
+				}
+			})
+		}
+		select {
+		case source := <-finished:
+			heard = append(heard, source)
+		case <-stumbled:
+		case <-time.After(sourcePatience):
+		case <-ctx.Done():
+		}
 	}
-	sources := state.Sources(lot[0])
-	if sources.Suffice(*heard) {
-		return nil
-	}
+}
+
+// copyFrom keeps trying until it is done or ctx ends, and tells stumbled of each failure.
+func (h *handoff) copyFrom(ctx context.Context, source pki.Name, lot []overlay.Partition, register wire.Register, stumbled chan<- struct{}) error {
 	settle := func(ctx context.Context, key acl.Key, _ *wire.InventoryItem) error {
+		state := h.View.State()
+		if state.Epoch() != h.state.Epoch() {
+			state = h.state // and the replicas will say that it is stale
+		}
 		return h.Settle(ctx, state, key, register)
 	}
-	pull := func(ctx context.Context, source pki.Name) (struct{}, error) {
-		if !h.open.TryRLock() {
-			return struct{}{}, context.Canceled
+	from := copying{Repairer: h.Repairer, state: h.state, source: source, register: register, refused: settle}
+	return h.persist(ctx, "handoff", func() error {
+		err := from.pull(ctx, lot)
+		if err != nil {
+			select {
+			case stumbled <- struct{}{}:
+			default:
+			}
 		}
-		defer h.open.RUnlock()
-		return struct{}{}, copying{Repairer: h.Repairer, state: state, source: source, register: register, refused: settle}.pull(ctx, lot)
-	}
-	unheard := slices.DeleteFunc(slices.Clone(sources.Usable), func(source pki.Name) bool { return slices.Contains(*heard, source) })
-	var failure error
-	for answer := range fanout.Ask(ctx, fanout.Plan{Peers: h.View.Rank(unheard), Patience: sourcePatience}, pull) {
-		if answer.Err != nil {
-			failure = cluster.MoreTelling(failure, answer.Err)
-		} else if *heard = append(*heard, answer.Peer); sources.Suffice(*heard) {
-			return nil
-		}
-	}
-	return cmp.Or[error](failure, fault.Unavailable.Errorf("too few copies are left among %v", sources.Replicas))
+		return err
+	})
 }

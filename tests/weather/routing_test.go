@@ -19,14 +19,14 @@ import (
 	"example.com/orthant/pki"
 )
 
-func wantPath(t *testing.T, c *client.Client, from, to, want string) {
+func wantPath(t *testing.T, c *client.Client, from, to string, want ...string) {
 	t.Helper()
 	hops, err := c.Trace(patient(t), from, to)
 	var vertices []string
 	for _, hop := range hops {
 		vertices = append(vertices, hop.Vertex)
 	}
-	if got := strings.Join(vertices, " "); err != nil || got != want {
+	if got := strings.Join(vertices, " "); err != nil || !slices.Contains(want, got) {
 		t.Fatalf("from %s to %s: got %q, %v; want %q", from, to, got, err, want)
 	}
 }
@@ -113,7 +113,7 @@ func TestCircuitsGoAroundWhatIsBroken(t *testing.T) {
 	net.Cut("p2", append(net.Names(), "laptop")...)
 	wantFilled(t, alice, 20)
 	net.Cut("p3", "p1")
-	wantPath(t, alice, "p1", "p8", "000 100 101 111")
+	wantPath(t, alice, "p1", "p8", "000 100 101 111", "000 100 110 111")
 	wantFilled(t, alice, 20)
 
 	_, err := alice.Trace(patient(t), "p1", "p9")
