@@ -53,6 +53,7 @@ type Client struct {
 	dir         string
 	view        *cluster.View
 	quorum      *quorum.Client
+	route       Route
 	consistency Consistency
 
 	open  sync.RWMutex // read-locked by each operation
@@ -117,7 +118,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		Self: credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: ca,
 		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
-	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view), consistency: config.Consistency}
+	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view), route: config.Route, consistency: config.Consistency}
 	c.close = sync.OnceValue(func() error {
 		c.open.Lock()
 		c.quorum.Wait()

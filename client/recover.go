@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"example.com/orthant/internal/cluster"
@@ -20,17 +21,20 @@ import (
 //
 // Make sure that they are gone and not just cut off, or there will be two clusters.
 func (c *Client) Recover(ctx context.Context) (removed []string, err error) {
+	if self := c.view.Self().Identity(); self.Role != pki.Admin {
+		return nil, fault.Denied.Errorf("%s has the role %s, and only an admin may recover the ledger", self.Name, self.Role)
+	}
+	if c.route == Direct {
+		return nil, fault.Invalid.Errorf("a recovery needs circuits, to tell a lost coordinator from one that only this client cannot reach")
+	}
 	err = c.onCluster(ctx, func(ctx context.Context) error {
 		_ = c.view.PullCA(ctx) // it may have heard of a last block that no survivor has
-		results, err := c.probe(ctx, (*ledger.State).Peers)
+		results, err := c.rollCall(ctx)
 		if err != nil {
 			return err
 		}
 		state := c.view.State()
 		silent, blank := absentees(state, results)
-		if sitting := len(state.Coordinators()) - len(silent) - len(blank); sitting >= state.Majority() {
-			return fault.Invalid.Errorf("%d of the %d coordinators answer, so the ledger needs no recovery", sitting, len(state.Coordinators()))
-		}
 		block, err := state.Recover(c.view.Self(), silent, blank)
 		if err != nil {
 			return err
@@ -41,11 +45,36 @@ func (c *Client) Recover(ctx context.Context) (removed []string, err error) {
 	return removed, err
 }
 
+// rollCall fails if a majority of the coordinators can still sit. It asks twice, because
+// a coordinator that is taken for lost is removed for good.
+func (c *Client) rollCall(ctx context.Context) (probes, error) {
+	results := probes{}
+	for range 2 {
+		round, err := c.probe(ctx, (*ledger.State).Peers)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		for peer, result := range round {
+			if result.err == nil || results.of(peer) != nil {
+				results[peer] = result
+			}
+		}
+		state := c.view.State()
+		silent, blank := absentees(state, results)
+		if sitting := len(state.Coordinators()) - len(silent) - len(blank); sitting >= state.Majority() {
+			return nil, fault.Invalid.Errorf("%d of the %d coordinators answer, so the ledger needs no recovery", sitting, len(state.Coordinators()))
+		}
+	}
+	return results, nil
+}
+
 // absentees returns the coordinators that do not answer, and those that have lost their data.
 func absentees(state *ledger.State, results probes) (silent []pki.Name, blank map[pki.Name]string) {
 	blank = map[pki.Name]string{}
 	for _, coordinator := range state.Coordinators() {
 		switch {
+		case errors.Is(results.of(coordinator), fault.Denied), errors.Is(results.of(coordinator), cluster.ErrSplit):
+			// It is there, and only this client is not welcome.
 		case results.of(coordinator) != nil:
 			silent = append(silent, coordinator)
 		case results.hasForgotten(state, coordinator):

@@ -90,7 +90,7 @@ func (n *Node) takeSeat(ctx context.Context) error {
 	}
 	err := n.persist(ctx, "join", func(ctx context.Context) error {
 		return n.view.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
-			if state.IsMember(self) || n.dismissal(state) != nil {
+			if state.IsMember(self) {
 				return nil, nil
 			}
 			return state.Join(n.config.Credential, n.config.Vertex, n.incarnation.name())

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,7 +49,15 @@ func FuzzCall(f *testing.F) {
 		wire.MethodSync:       {&wire.SyncRequest{Head: state.Head().Wire(), Address: &wire.Signed{}, CatchUp: true}},
 		wire.MethodSubmit:     {&wire.SubmitRequest{Entry: join}},
 		wire.MethodDeliberate: {&wire.Deliberation{Council: state.Council(), Voted: state.Head().Wire()}},
-		wire.MethodAudit:      {&wire.AuditRequest{Key: key, SinceMicros: 1, From: 2}},
+		wire.MethodFetch:      {&wire.FetchRequest{Epoch: 1, Keys: []string{key}}},
+		wire.MethodCompare:    {&wire.CompareRequest{Epoch: 1, Summary: []byte{1}}},
+		wire.MethodOffer: {
+			&wire.Offer{Epoch: 1, Items: []*wire.InventoryItem{{Key: key, Counter: 1}}},
+			&wire.Offer{Epoch: 1, Bundles: []*wire.Bundle{{Key: key, Value: planted.Wire()}}},
+		},
+		wire.MethodFlood:     {&wire.Flood{Ttl: 3, Search: &wire.Signed{Message: encode(&wire.Search{Key: key, Author: "alice"})}}},
+		wire.MethodBroadcast: {&wire.Broadcast{Root: "p1", News: &wire.News{Head: state.Head().Wire(), Blocks: []*wire.Block{{Body: []byte{8, 1}}}}}},
+		wire.MethodAudit:     {&wire.AuditRequest{Key: key, SinceMicros: 1, From: 2}},
 	} {
 		for _, request := range requests {
 			for role := range uint8(4) {
@@ -59,7 +68,10 @@ func FuzzCall(f *testing.F) {
 	ownerReads := func(t testing.TB) string {
 		reply, err := peer.Handle(t.Context(), transport.Request{From: pki.Identity{Name: "alice", Role: pki.Client}, Method: wire.MethodKey, Body: read})
 		faulttest.Must(t, err)
-		return string(reply)
+		var shown wire.KeyReply
+		faulttest.Must(t, wire.Decode(reply, &shown))
+		shown.Load = 0
+		return string(encode(&shown))
 	}
 	before, callers := ownerReads(f), 0
 
@@ -75,6 +87,9 @@ func FuzzCall(f *testing.F) {
 		var shown wire.KeyReply
 		if transport.Method(method) == wire.MethodKey && wire.Decode(reply, &shown) == nil && (shown.GetRecord() != nil || shown.GetList() != nil) {
 			t.Errorf("a stranger is shown %v", &shown)
+		}
+		if method := transport.Method(method); len(reply) > 0 && slices.Contains([]transport.Method{wire.MethodInventory, wire.MethodFetch, wire.MethodCompare, wire.MethodFlood}, method) {
+			t.Errorf("a stranger is told %q", reply)
 		}
 		if ownerReads(t) != before || peer.State() != state {
 			t.Error("the call changed the key or the ledger")

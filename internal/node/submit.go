@@ -74,7 +74,7 @@ func (n *Node) logManagement(ctx context.Context, caller guard.Caller, entry *wi
 func (n *Node) admitJoin(ctx context.Context, caller guard.Caller, entry *wire.Entry, joiner pki.Name) error {
 	state := n.State()
 	if state.Check(entry) != nil {
-		return nil //nolint:nilerr // the coordinator says why
+		return nil // the coordinator says why
 	}
 	if caller.Name != joiner {
 		return fault.Denied.Errorf("a peer hands in its own join")

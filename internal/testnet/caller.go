@@ -21,7 +21,8 @@ import (
 // client would.
 type Caller struct {
 	*cluster.View
-	t testing.TB
+	t        testing.TB
+	endpoint *transport.Endpoint
 }
 
 // Caller returns a caller for an identity, which it enrols if that is new. It
@@ -43,7 +44,7 @@ func (n *Net) newCaller(config transport.Config) *Caller {
 		mirror.Close()
 		faulttest.Must(n.t, endpoint.Close())
 	})
-	return &Caller{t: n.t, View: cluster.New(cluster.Config{
+	return &Caller{t: n.t, endpoint: endpoint, View: cluster.New(cluster.Config{
 		Self: config.Credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}),
 		Seeds: n.Addresses(), Route: cluster.Direct,
 	})}
@@ -69,6 +70,15 @@ func (c *Caller) Key(peer pki.Name, request *wire.KeyRequest) (*wire.KeyReply, e
 		request.Epoch, request.LedgerIndex = c.State().Epoch(), c.State().Head().Index
 	}
 	return reply, c.Call(c.t.Context(), peer, transport.Data, wire.MethodKey, request, reply)
+}
+
+// Circuit tries to open a circuit along any route.
+func (c *Caller) Circuit(entry pki.Name, route ...pki.Name) error {
+	session, err := c.endpoint.Session(c.t.Context(), c.Address(entry), entry)
+	if err == nil {
+		_, err = session.Circuit(c.t.Context(), route)
+	}
+	return err
 }
 
 // Value signs a value with any counter.

@@ -97,12 +97,12 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 
 	lost := []pki.Name{"p1", "p2", "p3"}
 	net.Stop(lost...)
-	_, err = alice.Recover(patient(t))
+	_, err = net.Connect("alice", "alice", routed(client.Auto)).Recover(patient(t))
 	faulttest.Want(t, err, fault.Denied, "only an admin")
 	// An admin who is enrolled now has no coordinator to introduce it.
 	_, err = net.Enroll(t.Context(), authority.Invitation{Name: "rescuer", Role: pki.Admin})
 	faulttest.Must(t, err)
-	removed, err := net.Connect("rescuer", "rescuer").Recover(patient(t))
+	removed, err := net.Connect("rescuer", "rescuer", routed(client.Auto)).Recover(patient(t))
 	if err != nil || !slices.Equal(removed, []string{"p1", "p2", "p3"}) {
 		t.Fatalf("removed %v: %v", removed, err)
 	}

@@ -19,15 +19,16 @@ import (
 	"example.com/orthant/pki"
 )
 
-func wantPath(t *testing.T, c *client.Client, from, to string, want ...string) {
+// wantPath traces from corner to corner of a cluster of eight.
+func wantPath(t *testing.T, c *client.Client, want ...string) {
 	t.Helper()
-	hops, err := c.Trace(patient(t), from, to)
+	hops, err := c.Trace(patient(t), "p1", "p8")
 	var vertices []string
 	for _, hop := range hops {
 		vertices = append(vertices, hop.Vertex)
 	}
 	if got := strings.Join(vertices, " "); err != nil || !slices.Contains(want, got) {
-		t.Fatalf("from %s to %s: got %q, %v; want %q", from, to, got, err, want)
+		t.Fatalf("got %q, %v; want %q", got, err, want)
 	}
 }
 
@@ -68,7 +69,7 @@ func TestEveryCommandWorksAlongLinksAlone(t *testing.T) {
 		t.Errorf("got %+v, %v", decision, err)
 	}
 	net.Await("all answer", func() bool { return status(t, admin).Healthy })
-	wantPath(t, admin, "p1", "p8", "000 001 011 111")
+	wantPath(t, admin, "000 001 011 111")
 	for _, flood := range []bool{false, true} {
 		net.Await("every replica is found", func() bool {
 			found, err := bob.Locate(ctx, keyOf(0), &client.LocateOptions{Flood: flood})
@@ -104,16 +105,18 @@ func TestCircuitsGoAroundWhatIsBroken(t *testing.T) {
 	t.Parallel()
 	net := inOrder(t, 8)
 	net.Credential("alice", pki.Client)
+	caller := net.Caller("alice", pki.Client)
+	faulttest.Want(t, caller.Circuit("p1", "p8"), fault.Unavailable, "p1 has no link with p8")
 	net.Cut("laptop", net.Names()[1:]...)
 	alice := net.Connect("alice", "laptop", routed(client.Overlay))
-	wantPath(t, alice, "p1", "p8", "000 001 011 111")
+	wantPath(t, alice, "000 001 011 111")
 	fill(t, alice, 20)
 
 	// Nobody declares these failures, so the client has to find them for itself.
 	net.Cut("p2", append(net.Names(), "laptop")...)
 	wantFilled(t, alice, 20)
 	net.Cut("p3", "p1")
-	wantPath(t, alice, "p1", "p8", "000 100 101 111", "000 100 110 111")
+	wantPath(t, alice, "000 100 101 111", "000 100 110 111")
 	wantFilled(t, alice, 20)
 
 	_, err := alice.Trace(patient(t), "p1", "p9")
@@ -127,7 +130,7 @@ func TestCircuitsGoAroundWhatIsBroken(t *testing.T) {
 func TestEachGeometryCarriesACluster(t *testing.T) {
 	t.Parallel()
 	const keys = 30
-	for geometry, path := range map[overlay.Geometry]string{overlay.Chord: "000 100 110 111", overlay.Kademlia: "000 100 110 111"} {
+	for _, geometry := range []overlay.Geometry{overlay.Chord, overlay.Kademlia} {
 		t.Run(string(geometry), func(t *testing.T) {
 			t.Parallel()
 			net := inOrder(t, 8, testnet.Healing, func(config *node.Config) { config.Geometry = string(geometry) })
@@ -135,7 +138,7 @@ func TestEachGeometryCarriesACluster(t *testing.T) {
 			onlyLinks(net, "p1", net.State().Graph())
 			alice := net.Connect("alice", "alice", routed(client.Overlay, net.Peer("p1").Address))
 			fill(t, alice, keys)
-			wantPath(t, alice, "p1", "p8", path)
+			wantPath(t, alice, "000 100 110 111")
 			if got := status(t, alice).Geometry; got != string(geometry) {
 				t.Errorf("the geometry is %s", got)
 			}
