@@ -3,6 +3,7 @@ export CGO_ENABLED = 0
 LINT_VERSION = v2.15.0
 LINTER = .tools/$(LINT_VERSION)/golangci-lint
 FUZZTIME = 30s
+SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./client ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster coordinator discovery fanout ledger node quorum repair replica store)
@@ -11,7 +12,7 @@ CONCURRENT = ./audit ./client ./reputation ./transport \
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 REPETITIVE = TestOneLiar|TestThreeCopies|TestFourCopies/(replays|denies)|TestJoinsKeep/1|TestJoinersTakeOver|TestALongTrail
 
-.PHONY: build demo test race lint fuzz generate
+.PHONY: build demo test soak race lint fuzz generate
 
 build:
 	go build -o bin/ ./cmd/...
@@ -21,6 +22,10 @@ demo: build
 
 test:
 	go test ./...
+
+soak:
+	go test -timeout 0 -v -run Churn ./tests/weather -soak $(SEEDS)
+	go test -timeout 0 -p 1 -run '^$$' -bench . -benchtime 1x ./tests/...
 
 race:
 	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -skip '$(REPETITIVE)' $(CONCURRENT)

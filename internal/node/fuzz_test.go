@@ -70,8 +70,7 @@ func FuzzCall(f *testing.F) {
 		faulttest.Must(t, err)
 		var shown wire.KeyReply
 		faulttest.Must(t, wire.Decode(reply, &shown))
-		shown.Load = 0
-		return string(encode(&shown))
+		return string(shown.GetList().GetHeader()) + string(shown.GetRecord().GetHeader())
 	}
 	before, callers := ownerReads(f), 0
 
