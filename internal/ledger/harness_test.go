@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -43,12 +44,23 @@ func newCluster(t *testing.T, members int) *cluster {
 	return c
 }
 
-// who returns a peer for a name that starts with p, and otherwise a client.
+// newManaged is newCluster, and knows admin too.
+func newManaged(t *testing.T, members int) *cluster {
+	c := newCluster(t, members)
+	c.commit(c.introduction("admin"))
+	return c
+}
+
+// who returns a peer for a name that starts with p, an admin for one that starts
+// with admin, and otherwise a client.
 func (c *cluster) who(name pki.Name, edits ...func(*x509.Certificate)) *pki.Credential {
 	if c.issued[name] == nil {
 		role := pki.Client
-		if name[0] == 'p' {
+		switch {
+		case name[0] == 'p':
 			role = pki.Peer
+		case strings.HasPrefix(string(name), "admin"):
+			role = pki.Admin
 		}
 		c.issued[name] = c.ca.Issue(name, role, edits...)
 	}
@@ -87,6 +99,39 @@ func (c *cluster) ready(name pki.Name) *wire.Entry { return c.entry(c.Ready(c.wh
 func (c *cluster) grant(author pki.Name, prefix acl.Prefix, readers ...acl.Entry) *wire.Entry {
 	return c.entry(c.SetGrant(c.who(author), prefix, acl.List{Readers: readers}))
 }
+
+func (c *cluster) testimony(witness, peer pki.Name, found ledger.Condition) *wire.Entry {
+	return c.entry(c.Testify(c.who(witness), peer, found))
+}
+
+// declare has each witness find peer in a condition.
+func (c *cluster) declare(peer pki.Name, found ledger.Condition, witnesses ...pki.Name) {
+	c.t.Helper()
+	for _, witness := range witnesses {
+		c.commit(c.testimony(witness, peer, found))
+	}
+}
+
+// back is a peer's return. Peers join with the empty incarnation.
+func (c *cluster) back(peer pki.Name, incarnation string) *wire.Entry {
+	return c.entry(c.Return(c.who(peer), incarnation))
+}
+
+func (c *cluster) leave(author, peer pki.Name) *wire.Entry {
+	return c.entry(c.Leave(c.who(author), peer))
+}
+
+func (c *cluster) removal(author, peer pki.Name) *wire.Entry {
+	return c.entry(c.Remove(c.who(author), peer))
+}
+
+func (c *cluster) replicas(author pki.Name, replicas int) *wire.Entry {
+	settings := c.Settings()
+	settings.Replicas = replicas
+	return c.entry(c.Configure(c.who(author), settings))
+}
+
+func (c *cluster) salvage(author pki.Name) *wire.Entry { return c.entry(c.Salvage(c.who(author))) }
 
 // reworded returns a statement after an edit, signed by signer.
 func (c *cluster) reworded(entry *wire.Entry, signer pki.Name, edit func(*wire.Statement)) *wire.Entry {
@@ -141,7 +186,7 @@ func (c *cluster) admit(peers ...pki.Name) {
 func (c *cluster) readies() []*wire.Entry {
 	var entries []*wire.Entry
 	for _, peer := range c.Peers() {
-		if c.Awaits(peer) {
+		if c.Awaits(peer) && c.Standing(peer).Condition != ledger.Lost {
 			entries = append(entries, c.ready(peer))
 		}
 	}
@@ -200,7 +245,10 @@ func membership(s *ledger.State) string {
 	if s.Next() != nil {
 		text.WriteString(" ->")
 		list(s.Next().Members, "?")
-		if waiting := s.Members()[len(s.Next().Members):]; len(waiting) > 0 {
+		waiting := slices.DeleteFunc(slices.Clone(s.Members()), func(member overlay.Member) bool {
+			return s.Layout().Has(member.Name) || s.Next().Has(member.Name)
+		})
+		if len(waiting) > 0 {
 			text.WriteString(", then")
 			list(waiting, "")
 		}
@@ -208,8 +256,70 @@ func membership(s *ledger.State) string {
 	return text.String()
 }
 
+// plan reads as in "p1 p2:failed -> p1? p2:failed?; p3:lost", where p3 is in neither layout.
+func plan(s *ledger.State) string {
+	describe := func(peer pki.Name) string {
+		standing := s.Standing(peer)
+		text := string(peer) + []string{"", ":failed", ":lost"}[standing.Condition] + []string{"", ":leaving", ":removed"}[standing.Course]
+		if standing.Blank {
+			text += ":blank"
+		}
+		return text
+	}
+	var current, next, neither []string
+	for _, peer := range s.Peers() {
+		if s.Layout().Has(peer) {
+			current = append(current, describe(peer))
+		}
+		switch {
+		case s.Awaits(peer):
+			next = append(next, describe(peer)+"?")
+		case s.Next().Has(peer):
+			next = append(next, describe(peer))
+		case !s.Layout().Has(peer):
+			neither = append(neither, describe(peer))
+		}
+	}
+	text := strings.Join(current, " ")
+	if next != nil {
+		text += " -> " + strings.Join(next, " ")
+	}
+	if neither != nil {
+		text += "; " + strings.Join(neither, " ")
+	}
+	return text
+}
+
+func (c *cluster) wantPlan(want string) {
+	c.t.Helper()
+	c.want(plan(c.State), want)
+}
+
+func (c *cluster) wantCouncil(want string) {
+	c.t.Helper()
+	c.want(fmt.Sprint(c.Coordinators()), want)
+}
+
 // portrait is all that a state says of the names and keys in these tests.
 func portrait(s *ledger.State) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s%s\n%s\n", outline(s), plan(s), s.Settings())
+	for _, peer := range s.Peers() {
+		fmt.Fprintf(&text, "%s is %q since %d", peer, s.Standing(peer).Incarnation, s.Standing(peer).UpSince)
+		if s.Accused(peer) {
+			for _, witness := range s.Peers() {
+				if found := s.Testimony(witness, peer); found != ledger.Up {
+					fmt.Fprintf(&text, ", %v to %s", found, witness)
+				}
+			}
+		}
+		text.WriteString("\n")
+	}
+	return text.String()
+}
+
+// outline is a portrait without the settings and the members' standing.
+func outline(s *ledger.State) string {
 	var known []string
 	for _, name := range append([]pki.Name{"alice", "bob", "carol"}, s.Peers()...) {
 		if identity, ok := s.Identity(name); ok {
