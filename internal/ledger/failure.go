@@ -70,16 +70,24 @@ func (s *State) testify(witness pki.Name, said *wire.Testimony) error {
 		given = append(given, testimony{witness, s.Standing(witness).UpSince, found})
 	}
 	slices.SortStableFunc(given, func(a, b testimony) int { return cmp.Compare(b.found, a.found) })
-	was := s.Standing(peer).Condition
-	condition := was
-	if needed := s.witnessesNeeded(peer); len(given) >= needed {
-		condition = max(was, given[needed-1].found)
-	}
-	s.amend(peer, func(standing *Standing) { standing.testimonies, standing.Condition = given, condition })
-	if condition != was {
+	s.amend(peer, func(standing *Standing) { standing.testimonies = given })
+	if s.convict(peer) {
 		s.reconsider()
 	}
 	return nil
+}
+
+// convict gives each of peers the worst condition that enough witnesses find, and
+// reports whether that was news.
+func (s *State) convict(peers ...pki.Name) (news bool) {
+	for _, peer := range peers {
+		given, needed := s.testimonies(peer), s.witnessesNeeded(peer)
+		if len(given) >= needed && given[needed-1].found > s.Standing(peer).Condition {
+			s.amend(peer, func(standing *Standing) { standing.Condition = given[needed-1].found })
+			news = true
+		}
+	}
+	return news
 }
 
 func (s *State) comeBack(peer pki.Name, back *wire.Return) error {

@@ -32,7 +32,7 @@ type Standing struct {
 	Incarnation string
 	UpSince     uint64 // the block in which it joined or last returned
 
-	testimonies []testimony
+	testimonies []testimony // the worst first
 }
 
 // Standing returns a peer's standing, which is zero if it has never joined.
@@ -192,8 +192,11 @@ func (s *State) dismiss(peer pki.Name, course Course) error {
 
 // reconsider draws the consequences of a change in some member's standing.
 func (s *State) reconsider() {
-	s.replan()
-	s.members = s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Course == Staying || s.current.Has(name) })
+	// A layout that commits may need fewer witnesses, and they do not say it twice.
+	for again := true; again; again = s.convict(s.Peers()...) {
+		s.replan()
+		s.members = s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Course == Staying || s.current.Has(name) })
+	}
 	s.fillCouncil()
 	s.relink()
 }
