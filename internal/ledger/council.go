@@ -13,8 +13,8 @@ func (s *State) canCoordinate(name pki.Name, standing Standing) bool {
 }
 
 // fillCouncil replaces coordinators that have failed or are going. There are five
-// seats while five members are up, and otherwise three from three members on:
-// failures alone never leave the ledger to a single peer.
+// seats while five members are up, and otherwise three from three members on, as
+// long as two are up to make a majority.
 func (s *State) fillCouncil() {
 	fit := s.membersWhere(s.canCoordinate)
 	staying := s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Course == Staying && s.current.Has(name) })
@@ -24,8 +24,8 @@ func (s *State) fillCouncil() {
 		seats = 5
 	case len(staying) >= 3 && len(fit) >= 2:
 		seats = 3
-	case len(fit) == 0:
-		return
+	case len(fit) == 0 && !slices.ContainsFunc(s.coordinators, func(name pki.Name) bool { return !s.IsMember(name) }):
+		return // those that are leaving sit on, until they have gone
 	}
 	var council []overlay.Member
 	for _, name := range s.coordinators {
