@@ -49,7 +49,9 @@ func (g *Gate) Admit(limits ledger.Settings, joiner pki.Name, addresses []netip.
 			oldest = join.at
 		}
 	}
-	maps.Copy(others, members)
+	for name, addresses := range members {
+		others[name] = slices.Concat(others[name], addresses)
+	}
 	delete(others, joiner)
 	for _, address := range addresses {
 		if count := countAt(sourceOf(address), others); count >= limits.PeersPerAddress && (limits.LimitLoopback || !address.IsLoopback()) {
