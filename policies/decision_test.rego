@@ -21,6 +21,7 @@ test_every_tier_but_blocked_gets_the_stock_verdict if {
 test_blocked_is_refused_everything if {
 	decide("alice", "read", {"tier": "blocked"}) == denied("blocked")
 	decide("p1", "coordinate", {"tier": "blocked", "role": "peer"}) == denied("blocked")
+	decide("p1", "relay", {"tier": "blocked", "role": "peer"}) == denied("blocked")
 }
 
 test_no_facts_is_a_denial if {
@@ -40,8 +41,11 @@ test_custom_allow_only_adds if {
 test_custom_deny_spares_only_those_who_run_the_ledger if {
 	spared := {[role, action] |
 		some role in data.orthant.stock_test.roles
-		some action in {"follow", "submit", "coordinate", "read"}
+		some action in {"follow", "submit", "coordinate", "relay", "read"}
 		decide("alice", action, {"role": role}).allow with data.orthant.custom as {"deny": {"closed"}}
 	}
-	spared == {["admin", "follow"], ["admin", "submit"], ["peer", "follow"], ["peer", "submit"], ["peer", "coordinate"]}
+	spared == {
+		["admin", "follow"], ["admin", "submit"], ["admin", "relay"],
+		["peer", "follow"], ["peer", "submit"], ["peer", "relay"], ["peer", "coordinate"],
+	}
 }

@@ -163,8 +163,8 @@ test_only_auditors_read_the_log if {
 	roles_allowed("audit", "no", {}) == roles - {"auditor"}
 }
 
-test_every_role_follows_and_submits if {
-	every action in {"follow", "submit"} {
+test_every_role_follows_submits_and_relays if {
+	every action in {"follow", "submit", "relay"} {
 		roles_allowed(action, "enrolled", {}) == roles
 		verdict("bob", action, {"subject": {"role": ""}}) == "no"
 	}
@@ -190,6 +190,7 @@ test_refusal_needs_only_the_action if {
 		"audit": "not an auditor",
 		"follow": "not enrolled",
 		"submit": "not enrolled",
+		"relay": "not enrolled",
 		"coordinate": "not a peer",
 		"rename": "unknown action",
 	} {
