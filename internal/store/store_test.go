@@ -46,6 +46,24 @@ func newFixture(t *testing.T) *fixture {
 	return f
 }
 
+func (f *fixture) reopen(meanwhile func()) {
+	f.t.Helper()
+	faulttest.Must(f.t, f.Close())
+	meanwhile()
+	var err error
+	f.Store, err = Open(f.config)
+	faulttest.Must(f.t, err)
+}
+
+func keysIn(partition overlay.Partition, count int) (keys []acl.Key) {
+	for i := 0; len(keys) < count; i++ {
+		if key := fmt.Sprint("alice/", i); overlay.PartitionOf(key) == partition {
+			keys = append(keys, acl.Key(key))
+		}
+	}
+	return keys
+}
+
 func (f *fixture) sign(key acl.Key, kind wire.Kind, counter uint64, body string) *record.Record {
 	r, err := record.Sign(f.alice, record.Draft{Key: key, Kind: kind, Body: []byte(body)}, counter, time.Now())
 	faulttest.Must(f.t, err)
@@ -155,6 +173,81 @@ func TestARefusedPutStoresNothing(t *testing.T) {
 	f.config.Reserve = 1 << 62
 	faulttest.Want(t, f.Put(always, next), fault.Unavailable, "no space")
 	f.want(key, "kept")
+}
+
+func TestABatchKeepsTheGreatestOfEachRegister(t *testing.T) {
+	f := newFixture(t)
+	f.put("alice/ahead", 9, "held")
+	value := func(key acl.Key, counter uint64, body string) *record.Record {
+		return f.sign(key, wire.Kind_KIND_VALUE, counter, body)
+	}
+	faulttest.Must(t, f.Put(always))
+	faulttest.Must(t, f.Put(always,
+		value(key, 1, large), value(key, 3, "third"), value(key, 2, large), f.sign(key, wire.Kind_KIND_ACCESS, 4, ""),
+		value("alice/ahead", 1, "late"), value("alice/other", 1, large)))
+	f.want(key, "third")
+	f.want("alice/ahead", "held")
+	f.want("alice/other", large)
+}
+
+func TestABatchIsStoredWholeOrNotAtAll(t *testing.T) {
+	f := newFixture(t)
+	f.put(key, 1, "kept")
+	f.put("alice/large", 1, large)
+	partition := slotOf(key, values).partition
+	digest, deletion := f.digest(partition), f.sign(key, wire.Kind_KIND_TOMBSTONE, 2, "")
+	header, err := f.Get("alice/large", values, 0)
+	faulttest.Must(t, err)
+	faulttest.Want(t, f.Put(always, deletion, header), fault.Other, "without its body")
+
+	free, err := f.free()
+	faulttest.Must(t, err)
+	f.config.Reserve = 2 * free // room for the deletion alone
+	faulttest.Want(t, f.Put(always, deletion, f.sign("alice/new", wire.Kind_KIND_VALUE, 1, "new")), fault.Unavailable, "no space")
+	f.want(key, "kept")
+	if f.digest(partition) != digest {
+		t.Error("the digest has moved")
+	}
+}
+
+func TestBatchesInOppositeOrdersDoNotWaitForEachOther(t *testing.T) {
+	f := newFixture(t)
+	var batch []*record.Record
+	for i := range 20 {
+		batch = append(batch, f.sign(acl.Key(fmt.Sprint("alice/", i)), wire.Kind_KIND_VALUE, 1, "value"))
+	}
+	var puts sync.WaitGroup
+	for range 4 {
+		slices.Reverse(batch)
+		ordered := slices.Clone(batch)
+		puts.Go(func() {
+			for range 50 {
+				if err := f.Put(always, ordered...); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	puts.Wait()
+}
+
+func TestDoubtIsKeptUntilTheSameRecordComesWithoutIt(t *testing.T) {
+	f := newFixture(t)
+	for i, body := range []string{"small", large} {
+		sure := f.sign(key, wire.Kind_KIND_VALUE, uint64(i)+1, body)
+		doubted := sure.WithDoubt(true)
+		after := func(want bool, batch ...*record.Record) {
+			t.Helper()
+			faulttest.Must(t, f.Put(always, batch...))
+			if r, err := f.Get(key, values, 0); err != nil || r.Doubted() != want {
+				t.Fatalf("%d bytes: doubted is %t, %v", len(body), r.Doubted(), err)
+			}
+			f.want(key, body)
+		}
+		after(true, doubted)
+		after(false, doubted, sure, doubted)
+		after(false, doubted)
+	}
 }
 
 func TestTheReserveIsForTakingAway(t *testing.T) {
