@@ -75,21 +75,22 @@ func (s *Store) Tend() error {
 	}
 	s.space.full.Store(free < s.config.Reserve)
 	path, size := filepath.Join(s.config.Dir, ballastFile), min(s.config.Reserve/4, maxBallast)
-	_, err = os.Stat(path)
-	switch {
-	case err == nil && free < s.config.Reserve/8:
+	ballast, err := os.Stat(path)
+	switch laid := err == nil; {
+	case !laid && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case laid && free < s.config.Reserve/8:
 		return os.Remove(path)
-	case errors.Is(err, fs.ErrNotExist) && free > s.config.Reserve+2*size:
+	// A crash may have cut it short, or the reserve have grown.
+	case (!laid || ballast.Size() < int64(size)) && free > s.config.Reserve+2*size:
 		return layBallast(path, int64(size))
-	case errors.Is(err, fs.ErrNotExist):
-		return nil
 	}
-	return err
+	return nil
 }
 
 // layBallast writes noise, which takes its space even where zeros are compressed.
 func layBallast(path string, size int64) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, disk.Secret)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, disk.Secret)
 	if err != nil {
 		return err
 	}
