@@ -69,7 +69,7 @@ type link struct {
 // Run sends heartbeats and testifies, until ctx ends.
 func Run(ctx context.Context, config Config) {
 	tick := config.Period / ticksPerPeriod
-	w := &watcher{Config: config, detector: detector{tick: tick, recently: 2 * config.Period}}
+	w := &watcher{Config: config, detector: detector{tick: tick, recently: min(2*config.Period, (config.Period+config.Timeout)/2)}}
 	defer w.errands.Wait()
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
@@ -106,7 +106,10 @@ func Run(ctx context.Context, config Config) {
 // it has accused and, for a coordinator, those that anyone has. So a case is
 // followed up even after the overlay has closed around it.
 func watchedBy(state *ledger.State, self pki.Name) []pki.Name {
-	coordinates := slices.Contains(state.Coordinators(), self)
+	// With many copies, a failure takes more witnesses than there are coordinators.
+	jury := state.Linked()
+	jury = jury[:min(len(jury), 2*state.Layout().Liars+2)]
+	coordinates := slices.Contains(state.Coordinators(), self) || state.Layout().Liars > 1 && slices.Contains(jury, self)
 	if !state.IsMember(self) {
 		return slices.Clone(state.Coordinators())
 	}

@@ -68,7 +68,8 @@ func (s *State) Join(peer *pki.Credential, vertex, incarnation string) (*wire.En
 
 // Testify returns the entry by which witness says how it finds peer.
 func (s *State) Testify(witness *pki.Credential, peer pki.Name, found Condition) (*wire.Entry, error) {
-	return s.sign(witness, &wire.Statement{Kind: &wire.Statement_Testimony{Testimony: &wire.Testimony{Peer: string(peer), Condition: found}}})
+	testimony := &wire.Testimony{Peer: string(peer), Condition: found, UpSince: s.Standing(peer).UpSince}
+	return s.sign(witness, &wire.Statement{Kind: &wire.Statement_Testimony{Testimony: testimony}})
 }
 
 // Return returns the entry by which a member says that it is up, and with which store.

@@ -43,8 +43,10 @@ func (s *State) replan() {
 		standing := s.Standing(member.Name)
 		return standing.Blank && standing.Condition != Lost
 	}
-	if target.matches(s.current) && !slices.ContainsFunc(target.Members, isOwed) {
-		target = nil
+	if target.matches(s.current) {
+		if target = s.current; !slices.ContainsFunc(target.Members, isOwed) {
+			target = nil
+		}
 	}
 	if !target.matches(s.next) {
 		s.propose(target)
@@ -66,7 +68,11 @@ func (s *State) ready(name pki.Name, ready *wire.Ready) error {
 		return fault.Conflict.Errorf("epoch %d does not wait for %s", ready.GetEpoch(), name)
 	}
 	s.unready = slices.DeleteFunc(slices.Clone(s.unready), func(peer pki.Name) bool { return peer == name })
-	if s.commitIfReady() {
+	// Where nothing moves, a blank peer need not wait for others, who may have failed.
+	if s.next == s.current && s.Standing(name).Blank {
+		s.amend(name, func(standing *Standing) { standing.Blank = false })
+		s.reconsider()
+	} else if s.commitIfReady() {
 		s.reconsider()
 	}
 	return nil
@@ -141,6 +147,7 @@ func (s *State) Stranded(without ...pki.Name) int {
 	stranded := 0
 	for partition := range overlay.Partition(overlay.Partitions) {
 		sources := s.Sources(partition)
+		sources.salvage = sources.salvage && len(without) == 0
 		sources.up = slices.DeleteFunc(sources.up, func(peer pki.Name) bool { return slices.Contains(without, peer) })
 		if !sources.Suffice(sources.up) {
 			stranded++

@@ -67,3 +67,11 @@ func TestJoinerThatGoesCallsItsChangeOff(t *testing.T) {
 	c.commit(c.leave("p2", "p2"))
 	c.want(fmt.Sprint(membership(c.State), c.Peers()), "epoch 3: p1@0[p1]")
 }
+
+func TestAPeerThatHasLeftCanStillBeShutOut(t *testing.T) {
+	c := newManaged(t, 2)
+	c.commit(c.leave("p2", "p2"))
+	c.admit()
+	c.commit(c.removal("admin", "p2"))
+	c.wantRefused(c.entry(c.Join(c.who("p2"), "", "anew")), fault.Denied, "removed")
+}

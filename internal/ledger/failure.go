@@ -62,7 +62,7 @@ func (s *State) testify(witness pki.Name, said *wire.Testimony) error {
 		return fault.Invalid.Errorf("the testimony makes no sense")
 	case !s.IsMember(witness) || !s.Standing(witness).Linked():
 		return fault.Denied.Errorf("only a member that is up is a witness")
-	case !s.IsMember(peer) || s.Testimony(witness, peer) == found:
+	case !s.IsMember(peer) || s.Testimony(witness, peer) == found || said.GetUpSince() != s.Standing(peer).UpSince:
 		return fault.Conflict.Errorf("the testimony about %.64q is not news", peer)
 	}
 	given := slices.DeleteFunc(s.testimonies(peer), func(earlier testimony) bool { return earlier.witness == witness })

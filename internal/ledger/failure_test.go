@@ -124,3 +124,20 @@ func TestNewIncarnationVoidsWhatWasSignedForAChange(t *testing.T) {
 	c.wantPlan("p1 p2 -> p1? p2? p3?")
 	c.wantRefused(late, fault.Conflict, "does not wait")
 }
+
+func TestTestimonyFromBeforeAReturnIsVoid(t *testing.T) {
+	c := newCluster(t, 5)
+	withheld := c.testimony("p3", "p5", ledger.Lost)
+	c.declare("p5", ledger.Failed, "p1", "p2")
+	c.commit(c.back("p5", ""))
+	c.wantRefused(withheld, fault.Conflict, "not news")
+}
+
+func TestABlankPeerDoesNotWaitForAFailedOne(t *testing.T) {
+	c := newCluster(t, 4)
+	c.declare("p4", ledger.Failed, "p1", "p2")
+	c.commit(c.back("p3", "wiped"))
+	c.wantPlan("p1 p2 p3:blank p4:failed -> p1? p2? p3:blank? p4:failed?")
+	c.commit(c.ready("p3"))
+	c.wantPlan("p1 p2 p3 p4:failed")
+}

@@ -3,6 +3,7 @@ package ledger_test
 import (
 	"crypto/sha256"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -190,7 +191,15 @@ func (c *cluster) readies() []*wire.Entry {
 			entries = append(entries, c.ready(peer))
 		}
 	}
-	return entries
+	return c.stillValid(entries)
+}
+
+// stillValid leaves out the readies that come after their change is over.
+func (c *cluster) stillValid(entries []*wire.Entry) []*wire.Entry {
+	encoded, err := c.Compose(entries)
+	var body wire.BlockBody
+	faulttest.Must(c.t, errors.Join(err, wire.Decode(encoded, &body)))
+	return body.GetEntries()
 }
 
 // wantRefused shows that entry gets in by no route, not even with the votes of

@@ -170,7 +170,13 @@ func (s *State) remove(author pki.Name, removal *wire.Removal) error {
 	if err := s.requireAdmin(author, "remove a peer"); err != nil {
 		return err
 	}
-	return s.dismiss(pki.Name(removal.GetPeer()), Removed)
+	peer := pki.Name(removal.GetPeer())
+	// One that has left could otherwise join again.
+	if !s.IsMember(peer) && s.Standing(peer).Course == Leaving {
+		s.amend(peer, func(standing *Standing) { standing.Course = Removed })
+		return nil
+	}
+	return s.dismiss(peer, Removed)
 }
 
 func (s *State) dismiss(peer pki.Name, course Course) error {

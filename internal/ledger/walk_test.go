@@ -143,7 +143,7 @@ func (w *walk) signAwaited() *wire.Block {
 	if entries == nil {
 		return nil
 	}
-	return w.voted(w.body(entries...), w.Coordinators()[:w.Majority()]...)
+	return w.voted(w.body(w.stillValid(entries)...), w.Coordinators()[:w.Majority()]...)
 }
 
 func (w *walk) require(holds bool, claim string) {

@@ -2,19 +2,20 @@ package node
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"example.com/orthant/internal/fanout"
+	"example.com/orthant/pki"
 )
 
-// How often the disk's free space is looked at.
+// How often the disk's free space, and the store's damage, are looked at.
 const tendInterval = 500 * time.Millisecond
 
-// tendStore watches the disk for lack of space and for damage, until ctx ends.
-func (n *Node) tendStore(ctx context.Context) {
+// watchSpace keeps the ballast, and says when the disk fills and empties, until ctx ends.
+func (n *Node) watchSpace(ctx context.Context) {
 	records := n.replica.Store
-	var wasFull, wasDamaged bool
-	for {
+	for wasFull := false; ; {
 		if err := records.Tend(); err != nil {
 			n.failures.Do(func() { n.log.Warn("cannot tend the store", "error", err) })
 		}
@@ -24,32 +25,57 @@ func (n *Node) tendStore(ctx context.Context) {
 		case wasFull && !full:
 			n.log.Info("the disk has room again")
 		}
-		wasFull = records.Full()
-		damaged := records.IsDamaged()
-		if damaged && !wasDamaged {
-			n.log.Error("the store is damaged; what is concerned is copied again if enough other copies are up")
-		}
-		if wasDamaged = damaged; damaged && n.canSpare() {
-			n.discardDamage(ctx)
-		}
-		if !fanout.Sleep(ctx, tendInterval) {
+		if wasFull = records.Full(); !fanout.Sleep(ctx, tendInterval) {
 			return
 		}
 	}
 }
 
-// canSpare reports whether the others can give back all that this peer holds. Mending
-// drops good records along with the bad.
-func (n *Node) canSpare() bool { return n.State().Stranded(n.view.Name()) == 0 }
+// mendDamage has the peer copy again what it cannot read, until ctx ends.
+func (n *Node) mendDamage(ctx context.Context) {
+	for reported := false; fanout.Sleep(ctx, tendInterval); {
+		damaged := n.replica.Store.IsDamaged()
+		if damaged && !reported {
+			n.log.Error("the store is damaged; what is concerned is copied again if enough other copies are up")
+		}
+		if reported = damaged; !damaged || !n.canSpare() {
+			continue
+		}
+		if err := n.discardDamage(ctx); err != nil && ctx.Err() == nil {
+			n.log.Error("cannot drop damaged partitions", "error", err)
+			fanout.Sleep(ctx, time.Minute)
+		}
+	}
+}
 
-func (n *Node) discardDamage(ctx context.Context) {
-	err := n.incarnation.renew(func() error {
+// canSpare reports whether the others can give back all that this peer holds, and move
+// the ledger without it. Mending drops good records along with the bad.
+func (n *Node) canSpare() bool {
+	state, self := n.State(), n.view.Name()
+	others := slices.DeleteFunc(slices.Clone(state.Coordinators()), func(peer pki.Name) bool { return peer == self || !state.Standing(peer).Linked() })
+	return state.Stranded(self) == 0 && len(others) >= state.Majority()
+}
+
+// discardDamage first has the ledger take this peer for blank. Of several that are
+// damaged at once, the later then see that the earlier no longer count.
+func (n *Node) discardDamage(ctx context.Context) error {
+	if err := n.incarnation.renew(func() error { return nil }); err != nil {
+		return err
+	}
+	for state, outdated := n.view.Watch(); !n.isCurrent(state); state, outdated = n.view.Watch() {
+		select {
+		case <-outdated:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	if !n.canSpare() {
+		return nil
+	}
+	// Once more, since it has begun to copy around what is about to go.
+	return n.incarnation.renew(func() error {
 		count, err := n.replica.Store.DiscardDamaged(ctx)
 		n.log.Warn("dropped damaged partitions", "count", count)
 		return err
 	})
-	if err != nil && ctx.Err() == nil {
-		n.log.Error("cannot drop damaged partitions", "error", err)
-		fanout.Sleep(ctx, time.Minute)
-	}
 }

@@ -884,6 +884,7 @@ type Testimony struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
 	Condition     Condition              `protobuf:"varint,2,opt,name=condition,proto3,enum=orthant.v1.Condition" json:"condition,omitempty"`
+	UpSince       uint64                 `protobuf:"varint,3,opt,name=up_since,json=upSince,proto3" json:"up_since,omitempty"` // the block in which the peer joined or last returned
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -930,6 +931,13 @@ func (x *Testimony) GetCondition() Condition {
 		return x.Condition
 	}
 	return Condition_CONDITION_UP
+}
+
+func (x *Testimony) GetUpSince() uint64 {
+	if x != nil {
+		return x.UpSince
+	}
+	return 0
 }
 
 // Return says that its author is up. With a new incarnation, it has to copy its
@@ -1626,10 +1634,11 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\vincarnation\x18\x05 \x01(\tR\vincarnation\"@\n" +
 	"\x04Join\x12\x16\n" +
 	"\x06vertex\x18\x01 \x01(\tR\x06vertex\x12 \n" +
-	"\vincarnation\x18\x02 \x01(\tR\vincarnation\"T\n" +
+	"\vincarnation\x18\x02 \x01(\tR\vincarnation\"o\n" +
 	"\tTestimony\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x123\n" +
-	"\tcondition\x18\x02 \x01(\x0e2\x15.orthant.v1.ConditionR\tcondition\"*\n" +
+	"\tcondition\x18\x02 \x01(\x0e2\x15.orthant.v1.ConditionR\tcondition\x12\x19\n" +
+	"\bup_since\x18\x03 \x01(\x04R\aupSince\"*\n" +
 	"\x06Return\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\"\x1b\n" +
 	"\x05Leave\x12\x12\n" +
