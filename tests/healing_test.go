@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -44,7 +43,7 @@ func TestAPeerThatKeepsStallingIsNotDeclaredFailed(t *testing.T) {
 }
 
 // BenchmarkHealing kills peers of eight for good, under load and at the default timers.
-// It reports how long it took until every key had all its copies again.
+// It reports when the cluster was healthy again, and when every copy had been seen.
 func BenchmarkHealing(b *testing.B) {
 	for name, victims := range map[string][]int{"one": {0}, "two sharing keys": {0, 3}, "two neighbours": {0, 1}, "two opposite": {0, 7}} {
 		b.Run(name, func(b *testing.B) {
@@ -66,11 +65,13 @@ func BenchmarkHealing(b *testing.B) {
 			if len(victims) == 1 && len(failed) > 0 {
 				b.Errorf("%d calls failed, the first with: %v", len(failed), failed[0])
 			}
+			load.awaitCopies(c)
+			b.ReportMetric(time.Since(killed).Seconds(), "s-to-count-copies")
+			load.forKeys(func(i int) error { return load.read(b.Context(), i) })
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(healed.Seconds(), "s-to-heal")
 			b.ReportMetric(float64(calls)/healed.Seconds(), "calls/s")
 			b.ReportMetric(float64(len(failed)), "failed-calls")
-			b.ReportMetric(float64(load.verify()), "copies-short")
 		})
 	}
 }
@@ -141,13 +142,22 @@ func startLoad(c *cluster, keys, callers int, pause time.Duration) *load {
 	return l
 }
 
-// verify reads every key. Before that, it counts the copies that their replicas lack.
-func (l *load) verify() int64 {
-	var short atomic.Int64
-	l.forKeys(func(i int) error {
-		found, err := l.alice.Locate(l.t.Context(), loadKey(i), nil)
-		short.Add(int64(len(found.Replicas) - len(found.Holders)))
-		return cmp.Or(err, l.read(l.t.Context(), i))
+// awaitCopies asks the replicas of each key until all have it. A write that crossed the
+// change of layout may have missed one, which anti-entropy mends.
+func (l *load) awaitCopies(c *cluster) {
+	seen := make([]atomic.Bool, len(l.acked))
+	c.await("every copy", func() bool {
+		var short atomic.Bool
+		l.forKeys(func(i int) error {
+			if seen[i].Load() {
+				return nil
+			}
+			found, err := l.alice.Locate(l.t.Context(), loadKey(i), nil)
+			if seen[i].Store(len(found.Holders) == 4); !seen[i].Load() {
+				short.Store(true)
+			}
+			return err
+		})
+		return !short.Load()
 	})
-	return short.Load()
 }
