@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"example.com/orthant/internal/fanout"
@@ -30,10 +31,21 @@ func (c *Client) onCluster(ctx context.Context, run func(context.Context) error)
 		return err
 	}
 	defer end()
-	if err := c.view.Refresh(ctx); err != nil {
+	if err := c.refresh(ctx); err != nil {
 		return err
 	}
 	return run(ctx)
+}
+
+func (c *Client) refresh(ctx context.Context) error {
+	ctx, cancel := patient(ctx)
+	defer cancel()
+	var backoff fanout.Backoff
+	for {
+		if err := c.view.Refresh(ctx); !errors.Is(err, fault.Unavailable) || !backoff.Wait(ctx, err) {
+			return err
+		}
+	}
 }
 
 func (c *Client) member(name string) (pki.Name, error) {

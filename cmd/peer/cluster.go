@@ -111,13 +111,14 @@ there: their keys may go back to older values, or vanish.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error {
 			removed, err := c.Recover(ctx)
-			if *acceptLoss && (err == nil || errors.Is(err, client.ErrInvalid) && to.config.Route != client.Direct) {
-				err = c.AcceptLoss(ctx)
-			}
-			if err != nil {
+			needless := errors.Is(err, client.ErrInvalid) && to.config.Route != client.Direct
+			if err != nil && (!needless || !*acceptLoss) {
 				return err
 			}
-			return printRemoved(cmd.OutOrStdout(), removed, *asJSON)
+			if err := printRemoved(cmd.OutOrStdout(), removed, *asJSON); err != nil || !*acceptLoss {
+				return err
+			}
+			return c.AcceptLoss(ctx)
 		})
 	}
 	return cmd

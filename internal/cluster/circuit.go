@@ -102,7 +102,11 @@ func (v *View) follow(ctx context.Context, path []pki.Name) (*transport.Session,
 		return door, nil
 	}
 	session, err := v.extend(ctx, door, path[1:])
-	if err != nil {
+	if err == nil {
+		w := v.wayTo(path[len(path)-1])
+		w.path = path
+		w.mu.Unlock()
+	} else {
 		// The hop may be no link in a newer overlay.
 		asking, cancel := context.WithTimeout(ctx, linkTimeout)
 		defer cancel()
@@ -135,6 +139,16 @@ func (v *View) firstHop(ctx context.Context, peer pki.Name) (*transport.Session,
 		err = v.ping(ctx, door)
 	}
 	return door, err
+}
+
+// shunRelays takes note that the last circuit to peer has stopped answering. Any of its
+// relays may have let it open, and then dropped the calls.
+func (v *View) shunRelays(peer pki.Name) {
+	w := v.wayTo(peer)
+	defer w.mu.Unlock()
+	for i := 1; i < len(w.path)-1; i++ {
+		v.breaks.add(time.Now(), hop{to: w.path[i]})
+	}
 }
 
 // noteBreak blames both ends of the hop into path[i], since either may be lying.

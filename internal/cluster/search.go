@@ -102,6 +102,7 @@ func (v *View) findCircuit(ctx context.Context, peer pki.Name, doubted *transpor
 		if v.ping(probe, doubted) == nil {
 			return doubted, nil
 		}
+		v.shunRelays(peer)
 	}
 	return v.circuitTo(ctx, peer)
 }

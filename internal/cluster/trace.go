@@ -1,36 +1,40 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
-	"errors"
+	"fmt"
 
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
 
 // Trace sends a probe from one peer to another, and returns the peers that it crossed.
+// It keeps trying until ctx ends.
 func (v *View) Trace(ctx context.Context, from, to pki.Name) ([]pki.Name, error) {
-	if err := v.Pull(ctx, from); err != nil || from == to {
-		return []pki.Name{from}, err
-	}
-	var failure error
-	for attempt := 0; attempt < circuitAttempts && ctx.Err() == nil; attempt++ {
-		path := v.route(from, to, attempt == 0, nil)
+	var backoff fanout.Backoff
+	for {
+		path := v.route(from, to, true, nil)
 		if path == nil {
-			break
+			return nil, fault.Unavailable.Errorf("no route from %s to %s", from, to).WithHint("peer status shows which peers have failed")
 		}
-		if failure = v.probe(ctx, path); failure == nil {
+		err := v.probe(ctx, path)
+		if err == nil {
 			return path, nil
 		}
+		if fault.KindOf(err) != fault.Unavailable || !backoff.Wait(ctx, err) {
+			return nil, fmt.Errorf("no route from %s to %s: %w", from, to, err)
+		}
 	}
-	return nil, fault.Unavailable.Errorf("no route from %s to %s: %w", from, to, cmp.Or(failure, ctx.Err(), errors.New("one of them has failed")))
 }
 
 func (v *View) probe(ctx context.Context, path []pki.Name) error {
 	start, err := v.session(ctx, path[0])
 	if err != nil {
 		return err
+	}
+	if len(path) == 1 {
+		return v.ping(ctx, start)
 	}
 	session, err := v.extend(ctx, start, path)
 	if err != nil {

@@ -37,6 +37,7 @@ type way struct {
 	address  string             // the peer's, when the sessions below were opened
 	session  *transport.Session // the one in use
 	door     *transport.Session // the last direct one
+	path     []pki.Name         // of the last circuit
 	search   *search            // the last one
 	searched time.Time
 

@@ -37,9 +37,15 @@ func (g *Guard) Admit(request transport.Request) (Caller, error) {
 	return Caller{subject(request.From, tier), request.Remote, request.Via}, err
 }
 
-// Absent stands for an identity that is not calling, such as a record's writer.
+// Absent stands for an identity that is not calling, such as a search's author.
 func (g *Guard) Absent(identity pki.Identity) Caller {
 	return Caller{Subject: subject(identity, g.Reputation.Tier(identity.Name, time.Now()))}
+}
+
+// Author stands for a record's writer. Its reputation is left out: a block refuses calls,
+// and must not make what it has signed before impossible to copy.
+func Author(identity pki.Identity) Caller {
+	return Caller{Subject: subject(identity, reputation.Normal)}
 }
 
 func subject(identity pki.Identity, tier reputation.Tier) engine.Subject {

@@ -71,7 +71,7 @@ func (n *Node) beat(ctx context.Context) {
 func (n *Node) vitals() *wire.Vitals {
 	copied, of := n.repairer.Progress()
 	return &wire.Vitals{
-		Load: n.replica.Load(), PartitionsToCopy: of, PartitionsCopied: copied, Full: n.replica.Store.Full(), Incarnation: n.incarnation.settled(),
+		Load: n.replica.Load(), PartitionsToCopy: of, PartitionsCopied: copied, Full: n.replica.Store.Full(), Incarnation: n.incarnation.name(),
 	}
 }
 

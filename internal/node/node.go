@@ -69,6 +69,7 @@ type Node struct {
 	metrics     *metrics
 	failures    rate.Sometimes // of lines in the log about calls that failed here
 	serving     atomic.Bool    // set once there is a ledger
+	open        sync.RWMutex   // read-locked by each of the peer's calls to itself
 	closers     []func() error // in order of opening
 }
 
@@ -165,7 +166,7 @@ func (n *Node) openView(mirror *cluster.Mirror) error {
 		CA:         ca,
 		Seeds:      n.config.Join,
 		LAN:        n.config.LAN,
-		Local:      n.handle,
+		Local:      n.handleOwn,
 		Charged:    n.logOffence,
 	})
 	return nil
@@ -241,7 +242,17 @@ func (n *Node) announceExpiry(ctx context.Context) {
 	}
 }
 
+// handleOwn answers the peer's call to itself, which may outlive whoever made it.
+func (n *Node) handleOwn(ctx context.Context, request transport.Request) ([]byte, error) {
+	if !n.open.TryRLock() {
+		return nil, fault.Unavailable.Errorf("the peer is stopping")
+	}
+	defer n.open.RUnlock()
+	return n.handle(ctx, request)
+}
+
 func (n *Node) close() error {
+	n.open.Lock()
 	var err error
 	for _, closer := range slices.Backward(n.closers) {
 		err = errors.Join(err, closer())

@@ -168,6 +168,10 @@ func (o *Operation) Holders(ctx context.Context) (holders []pki.Name, err error)
 		if len(t.ok()) == 0 || errors.Is(err, errBehind) || fault.KindOf(err) == fault.Denied {
 			return err
 		}
+		// A liar must not hide the holders behind a value that it has signed itself.
+		t.replies = slices.DeleteFunc(slices.Clone(t.replies), func(r reply) bool {
+			return !o.isListed(r.value) && !t.attested(t.who(func(other reply) bool { return record.Compare(other.value, r.value) == 0 }))
+		})
 		if newest := newestIn(t); newest.record.Live(time.Now()) {
 			holders = slices.Sorted(slices.Values(newest.holders))
 		}

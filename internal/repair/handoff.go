@@ -52,13 +52,15 @@ func (r *Repairer) TakeOver(ctx context.Context, state *ledger.State) error {
 }
 
 func (h *handoff) copyLot(ctx context.Context, lot []overlay.Partition) error {
-	for _, register := range wire.Registers() {
-		if err := h.copyRegister(ctx, lot, register); err != nil {
-			return err
-		}
-		for _, partition := range lot {
-			h.ListsCopied(h.state, partition)
-		}
+	// Lists go first, because they decide which values may be taken.
+	if err := h.copyRegister(ctx, lot, wire.Register_REGISTER_ACCESS); err != nil {
+		return err
+	}
+	for _, partition := range lot {
+		h.ListsCopied(h.state, partition)
+	}
+	if err := h.copyRegister(ctx, lot, wire.Register_REGISTER_VALUE); err != nil {
+		return err
 	}
 	h.copied.Add(uint32(len(lot))) //nolint:gosec // a lot is small
 	return nil
@@ -70,21 +72,19 @@ func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, reg
 	defer pulls.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	self, usable := h.View.Name(), h.state.Sources(lot[0]).Usable
-	unasked := h.View.Rank(slices.DeleteFunc(slices.Clone(usable), func(source pki.Name) bool { return source == self }))
-	heard := slices.DeleteFunc(usable, func(source pki.Name) bool { return source != self })
-	finished, stumbled := make(chan pki.Name, len(unasked)), make(chan struct{}, 1)
+	var asked, heard []pki.Name
+	finished, stumbled := make(chan pki.Name, ledger.MaxReplicas), make(chan struct{}, 1)
 	for {
-		// Who has failed may change within an epoch.
-		state := h.View.State()
-		if err := cmp.Or(ctx.Err(), h.StillAt(h.state)); err != nil || state.Sources(lot[0]).Suffice(heard) {
+		// Who has failed, and who is blank, may change within an epoch.
+		sources := h.View.State().Sources(lot[0])
+		if err := cmp.Or(ctx.Err(), h.StillAt(h.state)); err != nil || sources.Suffice(heard) {
 			return err
 		}
-		if len(unasked) > 0 {
-			source := unasked[0]
-			unasked = unasked[1:]
+		if unasked := slices.DeleteFunc(sources.Usable, func(source pki.Name) bool { return slices.Contains(asked, source) }); len(unasked) > 0 {
+			source := h.View.Rank(unasked)[0]
+			asked = append(asked, source)
 			pulls.Go(func() {
-				if h.copyFrom(ctx, source, lot, register, stumbled) == nil {
+				if source == h.View.Name() || h.copyFrom(ctx, source, lot, register, stumbled) == nil {
 					finished <- source
 				}
 			})

@@ -24,10 +24,13 @@ type copying struct {
 	// skip passes over an item, and refused deals with one that the replica would not take.
 	skip    func(*wire.InventoryItem) bool
 	refused func(context.Context, acl.Key, *wire.InventoryItem) error
+
+	undecided error // it fails the pass, but only once the other keys have been taken
 }
 
 // pull ends when the peer holds at least what the source did, or has been told of it by refused.
-func (c copying) pull(ctx context.Context, partitions []overlay.Partition) error {
+func (c *copying) pull(ctx context.Context, partitions []overlay.Partition) error {
+	c.undecided = nil
 	request := &wire.InventoryRequest{Epoch: c.state.Epoch(), LedgerIndex: c.state.Head().Index, Register: c.register}
 	for _, partition := range partitions {
 		request.Partitions = append(request.Partitions, uint32(partition))
@@ -50,7 +53,7 @@ func (c copying) pull(ctx context.Context, partitions []overlay.Partition) error
 			started = time.Now()
 		}
 		if len(page.GetItems()) < replica.PageSize {
-			return nil
+			return c.undecided
 		}
 		c.yield(ctx, started)
 		request.After = page.GetItems()[replica.PageSize-1].GetKey()
@@ -58,7 +61,7 @@ func (c copying) pull(ctx context.Context, partitions []overlay.Partition) error
 }
 
 // sift checks that a page goes on in order from the key before it, and returns what the peer lacks.
-func (c copying) sift(page []*wire.InventoryItem, partitions []overlay.Partition, before string) (lacking []*wire.InventoryItem, err error) {
+func (c *copying) sift(page []*wire.InventoryItem, partitions []overlay.Partition, before string) (lacking []*wire.InventoryItem, err error) {
 	for _, item := range page {
 		key, err := acl.ParseKey(item.GetKey())
 		partition := overlay.PartitionOf(item.GetKey())
@@ -79,7 +82,7 @@ func (c copying) sift(page []*wire.InventoryItem, partitions []overlay.Partition
 }
 
 // fetch takes the first of items, and returns the rest.
-func (c copying) fetch(ctx context.Context, items []*wire.InventoryItem) ([]*wire.InventoryItem, error) {
+func (c *copying) fetch(ctx context.Context, items []*wire.InventoryItem) ([]*wire.InventoryItem, error) {
 	request := &wire.FetchRequest{Epoch: c.state.Epoch(), LedgerIndex: c.state.Head().Index, Register: c.register}
 	for _, item := range items {
 		request.Keys = append(request.Keys, item.GetKey())
@@ -95,11 +98,12 @@ func (c copying) fetch(ctx context.Context, items []*wire.InventoryItem) ([]*wir
 	if len(bundles) == 0 || !slices.EqualFunc(bundles, request.GetKeys()[:min(len(bundles), len(items))], isFor) {
 		return nil, c.View.Judge(c.source, wire.ErrMalformed)
 	}
-	refused, err := c.Absorb(ctx, c.state, c.source, bundles)
+	left, err := c.Absorb(ctx, c.state, c.source, bundles)
 	if err != nil {
 		return nil, err
 	}
-	for _, key := range refused {
+	c.undecided = cmp.Or(c.undecided, left.Undecided)
+	for _, key := range left.Refused {
 		if err := c.refused(ctx, key, items[slices.Index(request.GetKeys(), string(key))]); err != nil {
 			return nil, err
 		}

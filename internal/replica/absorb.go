@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
@@ -23,32 +25,39 @@ func (r *Replica) Lacks(key acl.Key, register wire.Register, listed *wire.Invent
 	return listed.GetCounter() >= held.Stamp.Counter && !bytes.Equal(digest[:], listed.GetDigest()), nil
 }
 
-// Absorb stores what is new in bundles from source, under one sync. It returns the
-// keys whose records it does not take on the word of that one peer.
-func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Name, bundles []*wire.Bundle) (refused []acl.Key, err error) {
+// Leftovers is what a replica has not taken on the word of one peer.
+type Leftovers struct {
+	Refused   []acl.Key
+	Undecided error // why some key could be neither taken nor refused
+}
+
+// Absorb stores what is new in bundles from source, under one sync.
+func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Name, bundles []*wire.Bundle) (left Leftovers, err error) {
 	var changes []change
 	for _, bundle := range bundles {
 		key, err := acl.ParseKey(bundle.GetKey())
 		if err != nil {
-			return nil, r.View.Judge(source, wire.ErrMalformed)
+			return left, r.View.Judge(source, wire.ErrMalformed)
 		}
 		// The grants that decide are those of now, however long the copying has run.
 		c, err := r.own(r.View.State(), key)
 		if err != nil {
-			return nil, err
+			return left, err
 		}
 		taken, whole, err := c.unpack(ctx, source, bundle)
-		if err != nil {
-			return nil, err
-		}
-		if changes = append(changes, taken...); !whole {
-			refused = append(refused, key)
+		switch changes = append(changes, taken...); {
+		case errors.Is(err, fault.Unavailable) && ctx.Err() == nil:
+			left.Undecided = err
+		case err != nil:
+			return left, err
+		case !whole:
+			left.Refused = append(left.Refused, key)
 		}
 	}
 	if len(changes) == 0 {
-		return refused, nil
+		return left, nil
 	}
-	return refused, r.apply(ctx, state, changes...)
+	return left, r.apply(ctx, state, changes...)
 }
 
 // unpack returns the changes that a bundle brings, and whether those are all of it.

@@ -139,6 +139,6 @@ func (r *Replica) Offer(ctx context.Context, caller guard.Caller, offer *wire.Of
 			reply.Wanted = append(reply.Wanted, item.GetKey())
 		}
 	}
-	_, err = r.Absorb(ctx, state, caller.Name, offer.GetBundles())
-	return reply, err
+	left, err := r.Absorb(ctx, state, caller.Name, offer.GetBundles())
+	return reply, cmp.Or(err, left.Undecided)
 }

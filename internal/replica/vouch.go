@@ -9,6 +9,7 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
 )
@@ -41,33 +42,35 @@ func (c *call) authorise(ctx context.Context, r *record.Record) (engine.Decision
 		return engine.Decision{Rule: counterTooHigh}, nil
 	}
 	writer, _ := c.View.State().Identity(r.Writer) // known, since r is verified
-	return c.Guard.Decide(ctx, c.Guard.Absent(writer), c.writeFacts(r))
+	return c.Guard.Decide(ctx, guard.Author(writer), c.writeFacts(r))
 }
 
 func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decision, error) {
 	group := c.state.Sources(c.partition())
 	others := slices.DeleteFunc(group.Usable, func(peer pki.Name) bool { return peer == c.View.Name() })
-	var vouchers []pki.Name
+	vouchers, heard := []pki.Name{}, []pki.Name{c.View.Name()}
+	refusal := engine.Decision{Rule: errUnvouched.Error()}
 	var failure error
 	possible := len(others)
 	for answer := range fanout.Ask(ctx, fanout.All(others), c.peeker(r.Register(), 0)) {
-		switch {
-		case answer.Err != nil:
+		if answer.Err != nil {
 			failure = cluster.MoreTelling(failure, answer.Err)
-		case answer.Value.held.Is(r.Wire()) && !answer.Value.doubted:
+			continue
+		}
+		if heard = append(heard, answer.Peer); answer.Value.held.Is(r.Wire()) && !answer.Value.doubted {
 			vouchers = append(vouchers, answer.Peer)
-		default:
+		} else {
 			possible--
 		}
 		if group.Attested(vouchers) {
 			return engine.Decision{Allow: true, Rule: vouched}, nil
 		}
-		if possible <= group.Liars {
-			break
+		if possible <= group.Liars || group.Exhausted(heard) {
+			return refusal, nil
 		}
 	}
-	if possible > group.Liars {
-		return engine.Decision{}, fault.Unavailable.Errorf("too few replicas say whether they hold the record: %w", failure)
+	if failure != nil {
+		return engine.Decision{}, fault.Unavailable.Errorf("too few replicas say whether they hold version %s of %q: %w", r.Version(), c.key, failure)
 	}
-	return engine.Decision{Rule: "its writer may not write, and too few replicas vouch for it"}, nil
+	return refusal, nil
 }

@@ -63,7 +63,9 @@ func (s *Server) Flood(ctx context.Context, sender pki.Name, flood *wire.Flood) 
 		reply.Claims = append(reply.Claims, &wire.Claim{Holder: string(s.View.Name()), Signature: signature})
 	}
 	if flood.GetTtl() > 0 {
-		onward := &wire.Flood{LedgerIndex: state.Head().Index, Search: flood.GetSearch(), Ttl: min(flood.GetTtl(), MaxTTL) - 1}
+		// Only what was checked, or a search could carry any load over every link.
+		checked := &wire.Signed{Message: flood.GetSearch().GetMessage(), Signature: flood.GetSearch().GetSignature()}
+		onward := &wire.Flood{LedgerIndex: state.Head().Index, Search: checked, Ttl: min(flood.GetTtl(), MaxTTL) - 1}
 		links := slices.DeleteFunc(state.GraphOf(s.View.Name()).Links(s.View.Name()), func(peer pki.Name) bool { return peer == sender })
 		reply.Claims = s.gather(ctx, links, onward, reply.GetClaims())
 	}

@@ -266,3 +266,58 @@ func TestTheDiskFillsAndEmptiesAgain(t *testing.T) {
 	faulttest.Must(t, os.Remove(hog))
 	put(t, alice, "alice/new", "room again")
 }
+
+func TestTwoPeersAreWipedAtOnce(t *testing.T) {
+	t.Parallel()
+	const keys = 100
+	net := testnet.Start(t, 5)
+	fill(t, net.Client("alice"), keys)
+	net.Stop("p4", "p5")
+	net.Wipe("p4")
+	net.Wipe("p5")
+	net.Run("p4")
+	net.Run("p5")
+	net.Healed()
+	wantFilled(t, net.Client("alice"), keys)
+}
+
+// No replica vouches for another's list, so only the owner's signature speaks for each.
+func TestABlockedOwnersRecordsAreStillCopied(t *testing.T) {
+	t.Parallel()
+	const key = acl.Key("bob/a")
+	net := testnet.Start(t, 4)
+	net.Tolerate("subject=bob")
+	bob := net.Caller("bob", pki.Client)
+	for _, peer := range net.Names() {
+		bob.Write(key, bob.List(key, 1, acl.List{}), peer)
+	}
+	forged := bob.Value(key, 1, "forged")
+	forged.GetSignature()[0] ^= 1
+	for _, peer := range net.Names() {
+		net.Await("bob is blocked", func() bool {
+			_, err := bob.Key(peer, &wire.KeyRequest{Key: string(key), Op: &wire.KeyRequest_Write{Write: forged}})
+			return errors.Is(err, fault.Denied)
+		})
+	}
+	// With fewer copies to come, those that stay copy from each other.
+	faulttest.Must(t, net.Admin().Configure(patient(t), func(s *client.Settings) { s.Replicas = 3 }))
+	net.Await("the layout has changed", func() bool { return net.State().Layout().Copies == 3 })
+}
+
+func TestOneUndecidedRecordDoesNotHoldUpOthers(t *testing.T) {
+	t.Parallel()
+	const undecided, keys = acl.Key("alice/inbox"), 10
+	net := testnet.Start(t, 4)
+	bob, alice := net.Caller("bob", pki.Client), net.Caller("alice", pki.Client)
+	alice.Write(undecided, alice.List(undecided, 1, acl.List{Writers: []acl.Entry{"bob"}}), net.Names()...)
+	bob.Write(undecided, bob.Value(undecided, 1, "unfinished"), "p1")
+	alice.Write(undecided, alice.List(undecided, 2, acl.List{}), net.Names()...)
+	for i := range keys {
+		alice.Write(acl.Key(keyOf(i)), alice.Value(acl.Key(keyOf(i)), 1, keyOf(i)), "p1")
+	}
+	net.Stop("p4", "p2")
+	net.Run("p2", reconciling)
+	for i := range keys {
+		net.Await("p2 has "+keyOf(i), func() bool { return held(alice, "p2", keyOf(i)).GetRecord() != nil })
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/audit"
 	"example.com/orthant/client"
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
@@ -19,16 +20,22 @@ import (
 	"example.com/orthant/pki"
 )
 
-// wantPath traces from corner to corner of a cluster of eight.
+// wantPath traces from corner to corner of a cluster of eight. On a crowded machine a
+// slow hop is taken for broken, until the client forgets that.
 func wantPath(t *testing.T, c *client.Client, want ...string) {
 	t.Helper()
-	hops, err := c.Trace(patient(t), "p1", "p8")
-	var vertices []string
-	for _, hop := range hops {
-		vertices = append(vertices, hop.Vertex)
-	}
-	if got := strings.Join(vertices, " "); err != nil || !slices.Contains(want, got) {
-		t.Fatalf("got %q, %v; want %q", got, err, want)
+	for ctx := patient(t); ; {
+		hops, err := c.Trace(ctx, "p1", "p8")
+		faulttest.Must(t, err)
+		var vertices []string
+		for _, hop := range hops {
+			vertices = append(vertices, hop.Vertex)
+		}
+		if got := strings.Join(vertices, " "); slices.Contains(want, got) {
+			return
+		} else if !fanout.Sleep(ctx, time.Second) {
+			t.Fatalf("got %q, want %q", got, want)
+		}
 	}
 }
 
