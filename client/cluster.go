@@ -104,7 +104,7 @@ func (c *Client) dismiss(ctx context.Context, name string, course ledger.Course,
 			if state.Standing(peer).Course >= course {
 				return nil, nil
 			}
-			if standing := state.Standing(peer); course == ledger.Removed && standing.Linked() && state.Stranded(peer) > state.Stranded() {
+			if standing := state.Standing(peer); course == ledger.Removed && len(state.Members()) > 1 && standing.Linked() && state.Stranded(peer) > state.Stranded() {
 				return nil, fault.Invalid.Errorf("%s has copies that the cluster cannot do without", peer).
 					WithHint("use peer cluster leave; if the peer is gone, wait until it is declared failed")
 			}
@@ -124,7 +124,8 @@ func (c *Client) awaitDeparture(ctx context.Context, peer pki.Name) error {
 				WithHint("see peer status")
 		}
 		if !fanout.Sleep(ctx, departurePoll) {
-			return fault.Unavailable.Errorf("%s is still handing over its share: %w", peer, ctx.Err()).WithHint("it goes on; see peer status")
+			return fault.Unavailable.Errorf("%s is still on its way out, and that waits for %v: %w", peer, changeOf(state, nil).Awaits, ctx.Err()).
+				WithHint("it goes on; a failed peer is waited for until its repair-delay has passed")
 		}
 		_ = c.view.Refresh(ctx) // the next round asks again
 	}

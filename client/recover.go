@@ -19,7 +19,8 @@ import (
 // only an admin may. It removes for good those that do not answer, and returns their
 // names. All else in the ledger stands. It refuses while a majority answers.
 //
-// Make sure that they are gone and not just cut off, or there will be two clusters.
+// Make sure that they are gone: their data is never used again, and if they are only
+// cut off there will be two clusters.
 func (c *Client) Recover(ctx context.Context) (removed []string, err error) {
 	if self := c.view.Self().Identity(); self.Role != pki.Admin {
 		return nil, fault.Denied.Errorf("%s has the role %s, and only an admin may recover the ledger", self.Name, self.Role)

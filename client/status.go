@@ -103,8 +103,6 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 
 func stateOf(state *ledger.State, peer pki.Name, results probes) PeerState {
 	switch standing := state.Standing(peer); {
-	case standing.Course == ledger.Removed:
-		return Leaving
 	case !standing.Linked() || results.of(peer) != nil:
 		return Failed
 	case standing.Course == ledger.Leaving:

@@ -43,6 +43,8 @@ func TestTheClusterCommands(t *testing.T) {
 		"cluster set --dir admin replicas=0":                             "1 to 16",
 		"cluster set --dir admin repair-delay=soon":                      "takes a value",
 		"cluster leave --dir admin":                                      "not a member",
+		"cluster recover --dir admin --accept-loss":                      "needs no recovery",
+		"locate --dir alice alice/note --hops 1":                         "needs --flood",
 		"cluster recover --dir admin":                                    "needs no recovery",
 		"run --dir p0 --listen 127.0.0.1:0 --bootstrap --geometry torus": "unknown geometry",
 	} {
@@ -66,6 +68,7 @@ func TestTheClusterCommands(t *testing.T) {
 
 	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
 	faulttest.Must(t, c.peers[1].signal(syscall.SIGTERM))
-	c.want("peer cluster recover --dir admin --accept-loss --json", `{"removed":["p0","p1"]}`+"\n")
+	c.want("peer cluster recover --dir admin --json", `{"removed":["p0","p1"],"stranded":4096,"abandoned":0}`+"\n")
+	c.want("peer cluster recover --dir admin --accept-loss", "4096 partitions are being rebuilt from what is left\n")
 	c.want("peer get --dir alice alice/note", "hello\n")
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -100,10 +101,10 @@ func recoverCommand() *cobra.Command {
 		Use:   "recover --dir D [--accept-loss]",
 		Short: "Go on after a majority of the coordinators is lost, as an admin",
 		Long: `Go on after a majority of the coordinators is lost, as an admin. Those that do not answer are removed for good.
-Make sure that they are gone and not just cut off, or there will be two clusters.
+Make sure that they are gone: their data is never used again, and if they are only cut off there will be two clusters.
 
-Partitions with too few copies left wait for a peer to come back. With --accept-loss they are rebuilt from what is
-there: their keys may go back to older values, or vanish.`,
+Partitions with too few copies left hold up all repair, until a peer that has only failed comes back.
+With --accept-loss they are rebuilt from what is there: their keys may go back to older values, or vanish.`,
 		Args: cobra.ExactArgs(0),
 	}
 	to, asJSON := connectionFlags(cmd), jsonFlag(cmd)
@@ -115,23 +116,51 @@ there: their keys may go back to older values, or vanish.`,
 			if err != nil && (!needless || !*acceptLoss) {
 				return err
 			}
-			if err := printRemoved(cmd.OutOrStdout(), removed, *asJSON); err != nil || !*acceptLoss {
+			done := recovery{Removed: orEmpty(removed)}
+			errLoss := done.countStranded(ctx, c, *acceptLoss)
+			if needless && errLoss == nil && done.Abandoned == 0 {
 				return err
 			}
-			return c.AcceptLoss(ctx)
+			// Whatever else has failed, the admin must hear who was removed.
+			return cmp.Or(done.print(cmd.OutOrStdout(), *asJSON), errLoss)
 		})
 	}
 	return cmd
 }
 
-func printRemoved(w io.Writer, removed []string, asJSON bool) (err error) {
+// recovery is what recover prints.
+type recovery struct {
+	Removed   []string `json:"removed"`
+	Stranded  int      `json:"stranded"`
+	Abandoned int      `json:"abandoned"`
+}
+
+func (r *recovery) countStranded(ctx context.Context, c *client.Client, abandon bool) error {
+	status, err := c.Status(ctx)
+	if r.Stranded = status.Stranded; err != nil || !abandon {
+		return err
+	}
+	if err := c.AcceptLoss(ctx); err != nil {
+		return err
+	}
+	r.Stranded, r.Abandoned = 0, r.Stranded
+	return nil
+}
+
+func (r *recovery) print(w io.Writer, asJSON bool) error {
 	if asJSON {
-		return cli.JSONLine(w, struct {
-			Removed []string `json:"removed"`
-		}{orEmpty(removed)})
+		return cli.JSONLine(w, r)
 	}
-	if len(removed) > 0 {
-		_, err = fmt.Fprintln(w, "removed", commas(removed))
+	var text strings.Builder
+	if len(r.Removed) > 0 {
+		fmt.Fprintln(&text, "removed", commas(r.Removed))
 	}
+	if r.Stranded > 0 {
+		fmt.Fprintln(&text, strandedAdvice(r.Stranded))
+	}
+	if r.Abandoned > 0 {
+		fmt.Fprintln(&text, r.Abandoned, "partitions are being rebuilt from what is left")
+	}
+	_, err := io.WriteString(w, text.String())
 	return err
 }

@@ -10,14 +10,19 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/overlay"
 )
 
 func locateCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "locate --dir D KEY [--flood]", Short: "Show which peers hold a key", Args: cobra.ExactArgs(1)}
 	to, asJSON, options := connectionFlags(cmd), jsonFlag(cmd), &client.LocateOptions{}
 	cmd.Flags().BoolVar(&options.Flood, "flood", false, "ask every peer, and not only the key's replicas")
-	cmd.Flags().IntVar(&options.TTL, "hops", 0, "with --flood: how many `links` the search may cross (default 32)")
+	cmd.Flags().IntVar(&options.TTL, "hops", overlay.MaxHops, "with --flood: how many `links` the search may cross")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if options.TTL == 0 || options.TTL != overlay.MaxHops && !options.Flood {
+			return fault.Invalid.Errorf("--hops is from 1 to %d, and needs --flood", overlay.MaxHops)
+		}
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error {
 			found, err := c.Locate(ctx, args[0], options)
 			if err != nil {

@@ -85,6 +85,11 @@ func reportOf(s client.Status) report {
 	return r
 }
 
+func strandedAdvice(count int) string {
+	return fmt.Sprintf("%d partitions have too few copies up, and all repair waits: "+
+		"bring back a peer that was not removed, or see peer cluster recover --accept-loss", count)
+}
+
 func (r report) print(w io.Writer) error {
 	health, tolerance := "healthy", "a replica may fail or lie"
 	if !r.Healthy {
@@ -103,7 +108,7 @@ func (r report) print(w io.Writer) error {
 			r.Change.Copied, r.Change.Partitions, commas(r.Change.Awaits))
 	}
 	if r.Stranded > 0 {
-		summary += fmt.Sprintf("%d partitions have too few copies up to be repaired: bring a peer back, or see peer cluster recover --help\n", r.Stranded)
+		summary += strandedAdvice(r.Stranded) + "\n"
 	}
 	if _, err := fmt.Fprintln(w, summary); err != nil {
 		return err

@@ -47,7 +47,7 @@ func (v *View) Submit(ctx context.Context, goal Goal) error {
 		}
 		if v.Refresh(ctx); !backoff.Wait(ctx, failure) { //nolint:errcheck // failure already says why nobody answers
 			return fault.Unavailable.Errorf("the coordinators did not confirm the change, and may still make it: %w",
-				cmp.Or(failure, ctx.Err())).WithHint("a majority of the coordinators must be up; see peer status")
+				cmp.Or(failure, ctx.Err())).WithHint("a majority of the coordinators must be up and have their data; see peer status, and peer cluster recover")
 		}
 	}
 }

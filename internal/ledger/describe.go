@@ -13,6 +13,7 @@ type Summary struct {
 	Author  pki.Name
 	Prefix  string // set for a prefix grant
 	Text    string
+	Routine bool // it changes nothing about the members or the settings
 	Joins   bool
 	Manages bool // it is an admin's business, or a peer's wish to leave
 }
@@ -36,7 +37,7 @@ func Summarise(block *wire.Block) ([]Summary, error) {
 // SummariseEntry describes an entry, and does not check it.
 func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	if introduction := entry.GetIntroduction(); introduction != nil {
-		return Summary{Author: pki.Name(introduction.GetName()), Text: "introduced"}, nil
+		return Summary{Author: pki.Name(introduction.GetName()), Text: "introduced", Routine: true}, nil
 	}
 	var statement wire.Statement
 	if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
@@ -44,6 +45,8 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	}
 	summary := Summary{Author: pki.Name(statement.GetAuthor()), Prefix: statement.GetGrant().GetPrefix(), Text: describe(&statement)}
 	switch statement.GetKind().(type) {
+	case *wire.Statement_Ready, *wire.Statement_Grant:
+		summary.Routine = true
 	case *wire.Statement_Join:
 		summary.Joins = true
 	case *wire.Statement_Leave, *wire.Statement_Removal, *wire.Statement_Settings, *wire.Statement_Salvage, *wire.Statement_Recovery:

@@ -186,6 +186,9 @@ func (s *State) dismiss(peer pki.Name, course Course) error {
 	if s.Standing(peer).Course >= course {
 		return fault.Conflict.Errorf("%s is already on its way out", peer)
 	}
+	if len(s.members) == 1 {
+		return fault.Invalid.Errorf("too few peers: %s is the last", peer)
+	}
 	after := *s
 	after.amend(peer, func(standing *Standing) { standing.Course = course })
 	after.reconsider()

@@ -50,7 +50,7 @@ func (n *Node) findCluster(ctx context.Context) error {
 	}
 	if err := connect(ctx); err != nil {
 		if !seeded && errors.Is(err, fault.Unavailable) {
-			return fault.Invalid.Errorf("%w", err).WithHint("start a cluster's first peer with --bootstrap, and the others with --join ADDR")
+			return fault.Invalid.Errorf("%w", err).WithHint("give a running peer with --join ADDR; only a new cluster's first peer takes --bootstrap")
 		}
 		return err
 	}
@@ -121,7 +121,7 @@ func (n *Node) persist(ctx context.Context, goal string, try func(context.Contex
 			return err
 		}
 		if time.Since(complained) >= attemptTimeout/2 {
-			n.log.Warn("still trying to "+goal, "error", err)
+			n.log.Warn("still trying to "+goal, "error", err, "hint", fault.Hint(err))
 			complained = time.Now()
 		}
 	}

@@ -9,3 +9,5 @@ import (
 func (n *Node) Handle(ctx context.Context, request transport.Request) ([]byte, error) {
 	return n.handle(ctx, request)
 }
+
+var DeriveResetKey = deriveResetKey

@@ -114,8 +114,8 @@ func (n *Node) bidFarewell(ctx context.Context) {
 	n.log.Info("peer has left the cluster")
 }
 
-// logLedger writes the entries of each block after index to the audit log, until
-// ctx ends.
+// logLedger writes the entries of each block after index to the audit log, and
+// those that an operator should see to the peer's own, until ctx ends.
 func (n *Node) logLedger(ctx context.Context, index uint64) {
 	for {
 		state, outdated := n.view.Watch()
@@ -124,6 +124,9 @@ func (n *Node) logLedger(ctx context.Context, index uint64) {
 				index++
 				summaries, _ := ledger.Summarise(block) // the chain has read it already
 				for _, summary := range summaries {
+					if !summary.Routine {
+						n.log.Info("ledger entry", "block", index, "by", summary.Author, "text", summary.Text)
+					}
 					_ = n.guard.Audit.Append(audit.Event{ // a log that cannot take it records the gap
 						Action: "ledger", Subject: summary.Author, Key: summary.Prefix, Outcome: audit.Allow,
 						Reason: fmt.Sprintf("block %d: %s", index, summary.Text),

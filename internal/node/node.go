@@ -7,13 +7,13 @@ package node
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
+	"crypto/hkdf"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"net"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -45,11 +45,10 @@ import (
 
 // What a peer keeps in its data directory, beside the mirror.
 const (
-	lockFile     = "LOCK"
-	resetKeyFile = "reset.key"
-	storeDir     = "store"
-	auditDir     = "audit"
-	raftDir      = "raft"
+	lockFile = "LOCK"
+	storeDir = "store"
+	auditDir = "audit"
+	raftDir  = "raft"
 )
 
 // Node is one peer.
@@ -139,7 +138,7 @@ func (n *Node) openView(mirror *cluster.Mirror) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	resetKey, err := loadResetKey(n.path(resetKeyFile))
+	resetKey, err := deriveResetKey(n.config.Credential)
 	if err != nil {
 		return err
 	}
@@ -172,15 +171,19 @@ func (n *Node) openView(mirror *cluster.Mirror) error {
 	return nil
 }
 
-// loadResetKey returns the key by which a restarted peer tells its callers at once
-// that their sessions are gone. A lost one costs them only a timeout.
-func loadResetKey(path string) (*[32]byte, error) {
-	var key [32]byte
-	if stored, err := os.ReadFile(path); err == nil && len(stored) == len(key) {
-		return (*[32]byte)(stored), nil
+// deriveResetKey returns the key by which a restarted peer tells its callers at once
+// that their sessions are gone. It comes from a signature that is never shown, and is
+// the same each time, so it survives the loss of the data directory.
+func deriveResetKey(self *pki.Credential) (*[32]byte, error) {
+	secret, err := self.Sign("stateless reset", nil)
+	if err != nil {
+		return nil, err
 	}
-	rand.Read(key[:])
-	return &key, disk.Replace(path, key[:], disk.Secret)
+	key, err := hkdf.Key(sha256.New, secret, nil, "", 32)
+	if err != nil {
+		return nil, err
+	}
+	return (*[32]byte)(key), nil
 }
 
 // Run serves until ctx ends or the peer has left the cluster, and then returns nil. It
@@ -268,6 +271,8 @@ func (n *Node) Ready() error {
 		return fault.Denied.Errorf("the certificate expired at %s", expires.UTC().Format(time.RFC3339))
 	case !n.serving.Load():
 		return fault.Unavailable.Errorf("looking for the cluster")
+	case !state.Standing(n.view.Name()).Linked():
+		return fault.Unavailable.Errorf("the cluster takes this peer for failed")
 	case !state.Layout().Has(n.view.Name()):
 		awaited := slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool { return !state.Awaits(peer) })
 		return fault.Unavailable.Errorf("joining the cluster; the next layout waits for %v", awaited)

@@ -178,6 +178,21 @@ func TestAPeerSaysThatItHasExpired(t *testing.T) {
 	faulttest.Want(t, cluster.Peer("p1").Ready(), fault.Denied, "expired")
 }
 
+// A wiped peer must still tell its neighbours at once that their sessions are gone.
+func TestTheResetKeyDependsOnTheIdentityAlone(t *testing.T) {
+	t.Parallel()
+	ca := pkitest.New(t)
+	p1, keys := ca.Issue("p1", pki.Peer), map[[32]byte]bool{}
+	for _, peer := range []*pki.Credential{p1, p1, ca.Issue("p2", pki.Peer)} {
+		key, err := node.DeriveResetKey(peer)
+		faulttest.Must(t, err)
+		keys[*key] = true
+	}
+	if len(keys) != 2 {
+		t.Errorf("two peers have %d keys", len(keys))
+	}
+}
+
 func TestMonitor(t *testing.T) {
 	t.Parallel()
 	cluster := testnet.Start(t, 1)

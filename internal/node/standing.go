@@ -121,7 +121,8 @@ func (n *Node) keepStanding(ctx context.Context) {
 
 func (n *Node) logReturn(state *ledger.State, absence time.Duration) {
 	if n.isCurrent(state) {
-		n.log.Warn("the cluster took this peer for failed, and it returns", "after", absence)
+		n.log.Warn("the cluster took this peer for failed, and it returns", "after", absence,
+			"hint", "if this repeats, check that the others can reach "+n.config.Advertise+", or give --advertise")
 		return
 	}
 	const reason = "the peer's directory has lost records, and perhaps earlier events"

@@ -214,7 +214,7 @@ func (o *Operation) failure(t *tally) error {
 		if denial := t.anyDenial(o.self(), o.key); denial != nil && !o.learnedSince(t) {
 			return denial
 		}
-		lacking = "not one of"
+		lacking = "no success at any of"
 	}
 	err := fault.Unavailable.Errorf("%s %d replicas: %w", lacking, t.groups[0].Copies, t.cause()).
 		WithHint("peer status shows which peers are down")
