@@ -11,6 +11,8 @@ CONCURRENT = ./audit ./client ./reputation ./transport \
 # tests that take the same paths as others.
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 REPETITIVE = TestOneLiar|TestThreeCopies|TestFourCopies/(replays|denies)|TestJoinsKeep/1|TestJoinersTakeOver|TestALongTrail
+# Between them these fail, relay, flood, copy and leave.
+STORMS = TestOneWorks|TestAFlood|TestARemoved|TestAWiped|TestCircuits
 
 .PHONY: build demo test soak race lint fuzz generate
 
@@ -20,8 +22,9 @@ build:
 demo: build
 	scripts/demo.sh
 
+# Many tests spend most of their time waiting for a timeout.
 test:
-	go test ./...
+	go test -parallel 3 ./...
 
 soak:
 	go test -timeout 0 -v -run Churn ./tests/weather -soak $(SEEDS)
@@ -29,6 +32,7 @@ soak:
 
 race:
 	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -skip '$(REPETITIVE)' $(CONCURRENT)
+	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -run '$(STORMS)' ./tests/weather
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi

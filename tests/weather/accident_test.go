@@ -205,8 +205,8 @@ func TestRepairDoesNotSpreadAFormerWritersValue(t *testing.T) {
 	net.Stop("p3")
 	net.Run("p3", reconciling)
 	net.Await("p3 has been to all", func() bool {
-		reply := held(alice, "p3", string(key))
-		return reply.GetRecord() != nil && liar.Lies.Load() > 4
+		signed := held(alice, "p3", string(key)).GetRecord()
+		return signed != nil && (liar.Lies.Load() > 4 || string(signed.GetBody()) != "in good time")
 	})
 	if got := alice.Held("p3", key); got != "in good time" {
 		t.Errorf("p3 holds %q", got)

@@ -75,6 +75,7 @@ func TestOneNeverReturnsAnUnlistedWritersValue(t *testing.T) {
 	faulttest.Must(t, alice.Grant(patient(t), key, client.Access{Writers: []string{"bob"}}))
 	put(t, bob, key, "by bob")
 	planted := net.Caller("carol", pki.Client).Value(acl.Key(key), 9, "planted")
+	status(t, alice) // so that her directory knows carol, whose signature is genuine
 	liar := net.Corrupt("p4", func(*wire.KeyRequest, []*record.Record) *wire.KeyReply {
 		return &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: planted}
 	})
