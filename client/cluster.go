@@ -94,7 +94,10 @@ func (c *Client) Remove(ctx context.Context, name string) error {
 	return c.dismiss(ctx, name, ledger.Removed, (*ledger.State).Remove)
 }
 
-func (c *Client) dismiss(ctx context.Context, name string, course ledger.Course, sign func(*ledger.State, *pki.Credential, pki.Name) (*wire.Entry, error)) error {
+// dismissal signs the entry that has a peer go.
+type dismissal func(*ledger.State, *pki.Credential, pki.Name) (*wire.Entry, error)
+
+func (c *Client) dismiss(ctx context.Context, name string, course ledger.Course, sign dismissal) error {
 	return c.onCluster(ctx, func(ctx context.Context) error {
 		peer, err := pki.ParseName(name)
 		if err != nil {

@@ -39,7 +39,8 @@ type marks struct {
 }
 
 func newMarks(events uint64) *marks {
-	return &marks{run: rand.Uint64(), opened: events, heard: make(chan pki.Name, 64), others: map[pki.Name][2]*wire.Mark{}} //nolint:gosec // it only tells runs apart
+	run := rand.Uint64() //nolint:gosec // it only tells runs apart
+	return &marks{run: run, opened: events, heard: make(chan pki.Name, 64), others: map[pki.Name][2]*wire.Mark{}}
 }
 
 // keep takes a peer's mark, and returns the last from its run before.

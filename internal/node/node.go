@@ -27,10 +27,8 @@ import (
 	"example.com/orthant/internal/admission"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/coordinator"
-	"example.com/orthant/internal/discovery"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/enroll"
-	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/ledger"
@@ -184,65 +182,6 @@ func deriveResetKey(self *pki.Credential) (*[32]byte, error) {
 		return nil, err
 	}
 	return (*[32]byte)(key), nil
-}
-
-// Run serves until ctx ends or the peer has left the cluster, and then returns nil. It
-// fails if the peer cannot enter, or is removed. Either way it closes the node.
-func (n *Node) Run(ctx context.Context) error {
-	var loops sync.WaitGroup
-	running, stop := context.WithCancel(ctx)
-	err := n.run(running, &loops)
-	if ctx.Err() != nil {
-		err = nil
-	}
-	stop()
-	loops.Wait()
-	return errors.Join(err, n.close())
-}
-
-func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
-	logged, err := n.enter(ctx)
-	if err != nil {
-		return err
-	}
-	n.serving.Store(true)
-	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
-	ended := make(chan error, 2)
-	for _, loop := range []func(context.Context){
-		n.announceExpiry, n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
-		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
-		func(ctx context.Context) { n.logLedger(ctx, logged) },
-		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },
-		func(ctx context.Context) { n.repairer.Scrub(ctx, n.config.ScrubInterval) },
-		func(ctx context.Context) {
-			if err := n.takeSeat(ctx); err != nil {
-				ended <- err
-			}
-		},
-	} {
-		loops.Go(func() { loop(ctx) })
-	}
-	n.awaitMarks(ctx)
-	loops.Go(func() { n.coordinator.Run(ctx) })
-	loops.Go(func() { ended <- n.followLayouts(ctx) })
-	return <-ended
-}
-
-func (n *Node) announceOnLAN(ctx context.Context) {
-	if !n.config.LAN {
-		return
-	}
-	err := discovery.Announce(ctx, n.State().Trust().ID().String(), n.view.Name(), n.config.Advertise)
-	if err != nil && ctx.Err() == nil {
-		n.log.Warn("cannot be found on the lan", "error", err)
-	}
-}
-
-func (n *Node) announceExpiry(ctx context.Context) {
-	expires := n.config.Credential.Identity().Expires
-	if fanout.Sleep(ctx, time.Until(expires)) {
-		n.log.Error("the certificate has expired, and nobody accepts this peer", "expired", expires)
-	}
 }
 
 // handleOwn answers the peer's call to itself, which may outlive whoever made it.

@@ -104,6 +104,11 @@ func TestEveryCommandWorksAlongLinksAlone(t *testing.T) {
 	net.Stop("p2")
 	net.Healed()
 	wantFilled(t, bob, keys)
+	put(t, net.Connect("alice", "alice", routed(client.Auto, entry), one), "alice/one", "by one replica")
+	faulttest.Must(t, admin.Remove(ctx, "p2"))
+	faulttest.Must(t, admin.Configure(ctx, func(s *client.Settings) { s.JoinsPerMinute = 7 }))
+	_, err := admin.Recover(ctx)
+	faulttest.Want(t, err, fault.Invalid, "needs no recovery")
 	net.Heal()
 	awaitAllCopies(net, keys)
 }
