@@ -98,8 +98,8 @@ func New(config Config) (*Endpoint, error) {
 	e.transport = &quic.Transport{
 		Conn: config.Conn,
 		// Only a packet of more than 42 bytes is answered with a reset. With ids of
-		// this length, the smallest call is one.
-		ConnectionIDLength:  16,
+		// the greatest length, the header of the smallest call makes one by itself.
+		ConnectionIDLength:  20,
 		StatelessResetKey:   (*quic.StatelessResetKey)(config.ResetKey),
 		VerifySourceAddress: func(net.Addr) bool { return e.lobby.crowded() },
 		ConnContext:         e.arrive,
