@@ -23,6 +23,17 @@ func ParseEntry(text string) (Entry, error) {
 	return Entry(text), nil
 }
 
+// Admits reports whether one of the entries stands for an identity, as the stock policy
+// reads them. It is for choosing whom to seal for and whom to believe, not for deciding calls.
+func Admits(entries []Entry, identity pki.Identity) bool {
+	has := func(entry Entry) bool {
+		_, found := slices.BinarySearch(entries, entry)
+		return found
+	}
+	return has(Entry(identity.Name)) || identity.Role == pki.Client && has("*") ||
+		slices.ContainsFunc(identity.Groups, func(group pki.Name) bool { return has("group:" + Entry(group)) })
+}
+
 // List says who besides the owner may read and who may write. Each side is in
 // byte order, without duplicates; the methods rely on that and keep it. The zero
 // List admits nobody.

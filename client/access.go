@@ -97,7 +97,7 @@ func (c *Client) editList(ctx context.Context, key acl.Key, op *quorum.Operation
 	return edit(op.List(), func(list acl.List) error {
 		draft, err := record.ListDraft(key, list)
 		if err == nil {
-			_, base, err = c.write(ctx, op, base, draft)
+			_, err = c.write(ctx, op, base, draft)
 		}
 		return err
 	})

@@ -21,7 +21,8 @@ type Settings struct {
 	RepairDelay     time.Duration // how long a failed peer keeps its share
 	PeersPerAddress int           // for one IPv4 address or IPv6 /64
 	JoinsPerMinute  int
-	LimitLoopback   bool // PeersPerAddress holds for loopback too
+	LimitLoopback   bool          // PeersPerAddress holds for loopback too
+	CleanupDelay    time.Duration // how long unused chunks are kept, at least a second
 }
 
 // onCluster runs an operation on a ledger that has just been refreshed.

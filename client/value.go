@@ -45,7 +45,7 @@ func (c *Client) Put(ctx context.Context, key string, value []byte, options *Put
 		put := func() error {
 			base, err := op.Prepare(ctx, draft.Kind)
 			if err == nil {
-				written, _, err = c.write(ctx, op, base, draft)
+				written, err = c.write(ctx, op, base, draft)
 			}
 			return err
 		}
@@ -136,7 +136,7 @@ func (c *Client) Delete(ctx context.Context, key string) error {
 		if base.Absent {
 			return notFound(key)
 		}
-		_, _, err = c.write(ctx, op, base, record.Draft{Key: key, Kind: wire.Kind_KIND_TOMBSTONE})
+		_, err = c.write(ctx, op, base, record.Draft{Key: key, Kind: wire.Kind_KIND_TOMBSTONE})
 		return err
 	})
 }
@@ -174,12 +174,13 @@ func (c *Client) checkOwner(owner pki.Name) error {
 		WithHint(fmt.Sprintf("a key starts with its owner's name; yours start with %s/", c.Name()))
 }
 
-// write is op.Write for an identity that replicas may not have heard of yet.
-func (c *Client) write(ctx context.Context, op *quorum.Operation, base quorum.Base, draft record.Draft) (*record.Record, quorum.Base, error) {
-	if err := c.introduce(ctx); err != nil {
-		return nil, base, err
+// write signs and stores draft, for an identity that replicas may not have heard of yet.
+func (c *Client) write(ctx context.Context, op *quorum.Operation, base quorum.Base, draft record.Draft) (*record.Record, error) {
+	r, err := op.Sign(base, draft)
+	if err = cmp.Or(err, c.introduce(ctx)); err != nil {
+		return nil, err
 	}
-	return op.Write(ctx, base, draft)
+	return r, op.Write(ctx, r)
 }
 
 func (c *Client) introduce(ctx context.Context) error {

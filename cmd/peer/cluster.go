@@ -28,6 +28,7 @@ func settingFlags(s *client.Settings) *pflag.FlagSet {
 	flags.SortFlags = false
 	flags.IntVar(&s.Replicas, "replicas", s.Replicas, "copies of each key")
 	cli.DurationVar(flags, &s.RepairDelay, "repair-delay", s.RepairDelay, "how long a failed peer keeps its share")
+	cli.DurationVar(flags, &s.CleanupDelay, "cleanup-delay", s.CleanupDelay, "how long unused chunks are kept")
 	flags.IntVar(&s.PeersPerAddress, "peers-per-address", s.PeersPerAddress, "peers that may join from one IPv4 address or IPv6 /64")
 	flags.IntVar(&s.JoinsPerMinute, "joins-per-minute", s.JoinsPerMinute, "peers that may join in a minute")
 	flags.BoolVar(&s.LimitLoopback, "limit-loopback", s.LimitLoopback, "whether peers-per-address holds for loopback too")

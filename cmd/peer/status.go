@@ -33,6 +33,7 @@ type settings struct {
 	PeersPerAddress int    `json:"peers_per_address"`
 	JoinsPerMinute  int    `json:"joins_per_minute"`
 	LimitLoopback   bool   `json:"limit_loopback"`
+	CleanupDelay    string `json:"cleanup_delay"`
 }
 
 type change struct {
@@ -76,7 +77,10 @@ func reportOf(s client.Status) report {
 	set := s.Settings
 	r := report{
 		s.Cluster, s.Geometry, s.Dimension, s.Replicas, s.Quorum, s.ToleratesLying, s.Healthy,
-		settings{set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback},
+		settings{
+			set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback,
+			cli.Duration(set.CleanupDelay).String(),
+		},
 		(*change)(s.Change), s.Stranded, nil,
 	}
 	for _, p := range s.Peers {

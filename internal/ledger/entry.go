@@ -64,7 +64,7 @@ func (s *State) introduce(introduction *wire.Introduction, how scrutiny) error {
 			return err
 		}
 	}
-	s.accounts, _, _ = s.accounts.Insert([]byte(name), account{identity: identity})
+	s.accounts, _, _ = s.accounts.Insert([]byte(name), account{identity: identity, encryptionKey: introduction.GetEncryptionKey()})
 	return nil
 }
 

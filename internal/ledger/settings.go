@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -11,7 +12,8 @@ import (
 )
 
 const (
-	maxRepairDelay = 365 * 24 * time.Hour
+	maxDelay            = 365 * 24 * time.Hour
+	defaultCleanupDelay = time.Hour
 	// The largest cluster, all at once.
 	maxJoinLimit = 1 << overlay.MaxDimension
 )
@@ -22,11 +24,12 @@ type Settings struct {
 	RepairDelay     time.Duration // how long a failed peer keeps its share
 	PeersPerAddress int           // for one IPv4 address or IPv6 /64
 	JoinsPerMinute  int
-	LimitLoopback   bool // PeersPerAddress holds for loopback too
+	LimitLoopback   bool          // PeersPerAddress holds for loopback too
+	CleanupDelay    time.Duration // how long unused chunks are kept
 }
 
 func defaultSettings(replicas int) Settings {
-	return Settings{Replicas: replicas, PeersPerAddress: 16, JoinsPerMinute: 120}
+	return Settings{Replicas: replicas, PeersPerAddress: 16, JoinsPerMinute: 120, CleanupDelay: defaultCleanupDelay}
 }
 
 // Settings returns the present settings.
@@ -36,8 +39,10 @@ func (s Settings) check() error {
 	switch {
 	case s.Replicas < 1 || s.Replicas > MaxReplicas:
 		return fault.Invalid.Errorf("a cluster keeps 1 to %d copies, not %d", MaxReplicas, s.Replicas)
-	case s.RepairDelay < 0 || s.RepairDelay > maxRepairDelay || s.RepairDelay%time.Microsecond != 0:
+	case s.RepairDelay < 0 || s.RepairDelay > maxDelay || s.RepairDelay%time.Microsecond != 0:
 		return fault.Invalid.Errorf("the repair delay is from 0 to 365 days, in whole microseconds")
+	case s.CleanupDelay < time.Second || s.CleanupDelay > maxDelay || s.CleanupDelay%time.Microsecond != 0:
+		return fault.Invalid.Errorf("the cleanup delay is from a second to 365 days, in whole microseconds")
 	case min(s.PeersPerAddress, s.JoinsPerMinute) < 1 || max(s.PeersPerAddress, s.JoinsPerMinute) > maxJoinLimit:
 		return fault.Invalid.Errorf("a limit on joins is from 1 to %d", maxJoinLimit)
 	}
@@ -45,30 +50,35 @@ func (s Settings) check() error {
 }
 
 func (s Settings) String() string {
-	return fmt.Sprintf("replicas=%d repair-delay=%s peers-per-address=%d joins-per-minute=%d limit-loopback=%t",
-		s.Replicas, s.RepairDelay, s.PeersPerAddress, s.JoinsPerMinute, s.LimitLoopback)
+	return fmt.Sprintf("replicas=%d repair-delay=%s peers-per-address=%d joins-per-minute=%d limit-loopback=%t cleanup-delay=%s",
+		s.Replicas, s.RepairDelay, s.PeersPerAddress, s.JoinsPerMinute, s.LimitLoopback, s.CleanupDelay)
 }
 
 //nolint:gosec // the settings have been checked
 func (s Settings) wire() *wire.Settings {
 	return &wire.Settings{
-		Replicas:          uint32(s.Replicas),
-		RepairDelayMicros: s.RepairDelay.Microseconds(),
-		PeersPerAddress:   uint32(s.PeersPerAddress),
-		JoinsPerMinute:    uint32(s.JoinsPerMinute),
-		LimitLoopback:     s.LimitLoopback,
+		Replicas:           uint32(s.Replicas),
+		RepairDelayMicros:  s.RepairDelay.Microseconds(),
+		PeersPerAddress:    uint32(s.PeersPerAddress),
+		JoinsPerMinute:     uint32(s.JoinsPerMinute),
+		LimitLoopback:      s.LimitLoopback,
+		CleanupDelayMicros: s.CleanupDelay.Microseconds(),
 	}
 }
 
+// delayOf clamps to just out of range, so that no delay overflows into it.
+func delayOf(micros int64) time.Duration {
+	return time.Duration(min(max(micros, -1), maxDelay.Microseconds()+1)) * time.Microsecond
+}
+
 func settingsOf(said *wire.Settings) Settings {
-	// Clamped to just out of range, so that no delay overflows into it.
-	delay := min(max(said.GetRepairDelayMicros(), -1), maxRepairDelay.Microseconds()+1)
 	return Settings{
 		Replicas:        int(said.GetReplicas()),
-		RepairDelay:     time.Duration(delay) * time.Microsecond,
+		RepairDelay:     delayOf(said.GetRepairDelayMicros()),
 		PeersPerAddress: int(said.GetPeersPerAddress()),
 		JoinsPerMinute:  int(said.GetJoinsPerMinute()),
 		LimitLoopback:   said.GetLimitLoopback(),
+		CleanupDelay:    cmp.Or(delayOf(said.GetCleanupDelayMicros()), defaultCleanupDelay),
 	}
 }
 

@@ -14,11 +14,11 @@ import (
 
 func TestAdminReplacesTheSettings(t *testing.T) {
 	c := newManaged(t, 3)
-	c.want(c.Settings().String(), "replicas=4 repair-delay=0s peers-per-address=16 joins-per-minute=120 limit-loopback=false")
+	c.want(c.Settings().String(), "replicas=4 repair-delay=0s peers-per-address=16 joins-per-minute=120 limit-loopback=false cleanup-delay=1h0m0s")
 	for _, author := range []pki.Name{"alice", "p1"} {
 		c.wantRefused(c.replicas(author, 1), fault.Denied, "only an admin")
 	}
-	utmost := ledger.Settings{Replicas: 16, RepairDelay: 365 * 24 * time.Hour, PeersPerAddress: 4096, JoinsPerMinute: 1, LimitLoopback: true}
+	utmost := ledger.Settings{Replicas: 16, RepairDelay: 365 * 24 * time.Hour, PeersPerAddress: 4096, JoinsPerMinute: 1, LimitLoopback: true, CleanupDelay: time.Second}
 	c.commit(c.entry(c.Configure(c.who("admin"), utmost)))
 	c.want(c.Settings().String(), utmost.String())
 	c.wantPlan("p1 p2 p3")

@@ -9,6 +9,7 @@ package ledger
 
 import (
 	"crypto/sha256"
+	"iter"
 	"slices"
 
 	iradix "github.com/hashicorp/go-immutable-radix/v2"
@@ -55,10 +56,11 @@ func (h Head) Wire() *wire.Head { return &wire.Head{Index: h.Index, Hash: h.Hash
 type account struct {
 	// identity is lazy, so that opening a stored ledger checks only the
 	// certificates that are used.
-	identity func() (pki.Identity, error)
-	sequence uint64
-	grantees int
-	standing Standing // of a peer
+	identity      func() (pki.Identity, error)
+	encryptionKey []byte
+	sequence      uint64
+	grantees      int
+	standing      Standing // of a peer
 }
 
 // State is the ledger after some number of blocks.
@@ -112,6 +114,26 @@ func (s *State) Identity(name pki.Name) (pki.Identity, bool) {
 	}
 	identity, err := known.identity()
 	return identity, err == nil
+}
+
+// Identities yields every identity, by name.
+func (s *State) Identities() iter.Seq[pki.Identity] {
+	return func(yield func(pki.Identity) bool) {
+		s.accounts.Root().Walk(func(_ []byte, known account) (stop bool) {
+			identity, err := known.identity()
+			return err == nil && !yield(identity)
+		})
+	}
+}
+
+// EncryptionKey returns the key that an identity has signed for others to encrypt to,
+// or nil. Do not modify it.
+func (s *State) EncryptionKey(name pki.Name) []byte {
+	if _, valid := s.Identity(name); !valid {
+		return nil
+	}
+	known, _ := s.accounts.Get([]byte(name))
+	return known.encryptionKey
 }
 
 // Knows reports whether a name has been introduced.

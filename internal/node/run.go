@@ -34,6 +34,7 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	ended := make(chan error, 2)
 	for _, loop := range []func(context.Context){
 		n.announceExpiry, n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
+		n.repairer.Reclaim,
 		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
 		func(ctx context.Context) { n.logLedger(ctx, logged) },
 		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/record"
@@ -43,7 +44,7 @@ func (o *Operation) readOne(ctx context.Context, withBody bool) (found *record.R
 		}
 		seen := newestIn(t)
 		// Before the body, so that a replica cannot stall the read with a value of its own.
-		if o.isListed(seen.record) && withBody && !seen.record.Whole() {
+		if o.isListed(seen.record) && withBody && !seen.record.Storable(time.Now()) {
 			seen.holders = t.groups[0].Replicas
 			if err := o.fetch(ctx, &seen, true); err != nil {
 				return err
@@ -57,19 +58,14 @@ func (o *Operation) readOne(ctx context.Context, withBody bool) (found *record.R
 	return found, err
 }
 
-// isListed reports whether the owner has named the writer of r, if there is one.
+// isListed reports whether the owner has named the author of r, if there is one.
 func (o *Operation) isListed(r *record.Record) bool {
-	if r == nil || r.Writer == o.key.Owner() {
+	if r == nil || r.Author() == o.key.Owner() {
 		return true
 	}
 	state := o.view.State()
-	writer, _ := state.Identity(r.Writer) // known, since r is verified
-	names := func(list acl.List) bool {
-		return slices.ContainsFunc(list.Writers, func(entry acl.Entry) bool {
-			inGroup := func(group pki.Name) bool { return string(entry) == "group:"+string(group) }
-			return string(entry) == string(writer.Name) || entry == "*" && writer.Role == pki.Client || slices.ContainsFunc(writer.Groups, inGroup)
-		})
-	}
+	writer, _ := state.Identity(r.Author()) // known, since r is verified
+	names := func(list acl.List) bool { return acl.Admits(list.Writers, writer) }
 	return names(o.List()) || slices.ContainsFunc(state.Grants(o.key), func(grant acl.Grant) bool { return names(grant.List) })
 }
 

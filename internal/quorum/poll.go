@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"example.com/orthant/internal/fanout"
@@ -15,9 +14,6 @@ import (
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
-
-// Once a write has its quorum, the other replicas get at least this long.
-const stragglerGrace = 500 * time.Millisecond
 
 // question is one round of calls to a key's replicas.
 type question struct {
@@ -29,6 +25,12 @@ type question struct {
 	// makeDo, if set, reports whether the round can end without that. Unless the round
 	// stores, it first waits a moment for more.
 	makeDo func(*tally) bool
+
+	// register is that of the records in OK answers.
+	register wire.Register
+	// objects, if set, picks answers that another round may overcome. Once a quorum has
+	// answered with one among it, the rest get only a moment.
+	objects func(reply) bool
 
 	only     []pki.Name // if set, ask these, one at a time
 	skip     []pki.Name // do not ask these
@@ -60,13 +62,21 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 	}
 	if q.stores {
 		var release func()
-		ask, release = o.outliving(ctx, len(plan.Peers), ask)
+		ask, release = o.outliving(ctx, len(plan.Peers), q.size, ask)
 		defer release()
 	}
 	for answer := range fanout.Ask(ctx, plan, ask) {
-		t.add(o.check(answer))
+		t.add(o.check(answer, q.register))
 		if over, err := o.verdict(t); over {
 			return t, err
+		}
+		if q.objects != nil && len(t.who(q.objects)) > 0 {
+			if !t.groups.Met(t.allBut(t.who(q.objects))) {
+				break
+			}
+			if t.groups.Met(t.answered()) {
+				defer time.AfterFunc(o.view.Patience(t.answered())+wire.Patience(q.size)-wire.Patience(0), cancel).Stop()
+			}
 		}
 		if q.makeDo != nil && q.makeDo(t) {
 			if q.stores {
@@ -95,7 +105,7 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 		return fanout.Plan{Peers: o.view.Rank(q.only), Eager: 1, Patience: wire.Patience(q.size)}
 	}
 	peers := o.view.Rank(t.allBut(slices.Concat(q.skip, t.agreed)))
-	if q.stores || q.everyone || q.makeDo != nil || len(t.groups) > 1 {
+	if q.stores || q.everyone || len(t.groups) > 1 {
 		return fanout.All(peers)
 	}
 	eager := min(t.groups[0].Quorum, len(peers))
@@ -117,38 +127,17 @@ func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane
 	return reply, nil
 }
 
-type asker func(context.Context, pki.Name) (*wire.KeyReply, error)
-
-// outliving lets the next calls of ask go on for a while after release, so that a
-// write reaches every replica that is up, not just the quickest.
-func (o *Operation) outliving(round context.Context, calls int, ask asker) (_ asker, release func()) {
-	ctx, stop := context.WithCancel(context.WithoutCancel(round))
-	detach, started := context.AfterFunc(round, stop), time.Now()
-	var running sync.WaitGroup
-	running.Add(calls)
-	outlive := func(_ context.Context, peer pki.Name) (*wire.KeyReply, error) {
-		defer running.Done()
-		return ask(ctx, peer)
-	}
-	return outlive, func() {
-		detach()
-		grace := time.AfterFunc(max(stragglerGrace, 3*time.Since(started)), stop)
-		o.stragglers.Go(func() {
-			running.Wait()
-			grace.Stop()
-			stop()
-		})
-	}
-}
-
 // check verifies the records in an answer, and learns its list.
-func (o *Operation) check(answer fanout.Answer[*wire.KeyReply]) reply {
+func (o *Operation) check(answer fanout.Answer[*wire.KeyReply], register wire.Register) reply {
 	checked := reply{peer: answer.Peer, KeyReply: answer.Value, err: answer.Err}
 	if checked.err != nil {
 		return checked
 	}
+	if checked.is(wire.Verdict_VERDICT_OTHER_BASE) {
+		register = wire.Register_REGISTER_VALUE
+	}
 	list, errList := o.verify(wire.Register_REGISTER_ACCESS, checked.GetList())
-	value, errValue := o.verify(wire.Register_REGISTER_VALUE, checked.GetRecord())
+	value, errValue := o.verify(register, checked.GetRecord())
 	if err := cmp.Or(errList, errValue); err != nil {
 		return reply{peer: answer.Peer, err: o.view.Judge(answer.Peer, err)}
 	}
@@ -191,7 +180,7 @@ func (o *Operation) verdict(t *tally) (over bool, err error) {
 	}
 	// Two replicas can deny wrongly: a liar, and one that missed a grant. So a denial
 	// stands only if it answers a request with all that a quorum knew.
-	denial := t.denial(o.self(), o.key)
+	denial := t.denial(o.self(), o.parent)
 	if denial == nil || !t.groups.Met(t.answered()) {
 		return false, nil
 	}
@@ -211,7 +200,7 @@ func (o *Operation) failure(t *tally) error {
 	}
 	lacking := fmt.Sprintf("no quorum of %d among", t.groups[0].Quorum)
 	if o.One {
-		if denial := t.anyDenial(o.self(), o.key); denial != nil && !o.learnedSince(t) {
+		if denial := t.anyDenial(o.self(), o.parent); denial != nil && !o.learnedSince(t) {
 			return denial
 		}
 		lacking = "no success at any of"

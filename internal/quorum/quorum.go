@@ -3,7 +3,8 @@
 // Any two quorums of a key's replicas share an honest one, and every record is
 // signed. So the newest record in a quorum is at least the last one acknowledged,
 // whatever the others claim. A read returns it only once a quorum holds it, which
-// makes reads and writes linearizable.
+// makes reads and writes linearizable. Compare-and-swap adds a round of Paxos: see
+// swap.go. The parts of large values take the same quorums: see part.go.
 //
 // A Client is safe for concurrent use.
 package quorum
@@ -12,7 +13,6 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
-	"sync"
 	"time"
 
 	"example.com/orthant/acl"
@@ -47,7 +47,7 @@ var errBehind = again{fault.Unavailable.Errorf("no quorum yet: the layout or the
 // Client runs the protocol for one identity.
 type Client struct {
 	view       *cluster.View
-	stragglers sync.WaitGroup
+	stragglers stragglers
 }
 
 // New returns a client that calls through view.
@@ -66,6 +66,7 @@ type Operation struct {
 	One bool
 
 	key     acl.Key
+	parent  acl.Key // what errors speak of: the key itself, unless that names a part
 	id      uint64
 	list    *record.Record
 	checked []*record.Record // replicas mostly agree, so a signature is checked once
@@ -76,11 +77,14 @@ type Operation struct {
 
 // Begin starts an operation.
 func (c *Client) Begin(key acl.Key) *Operation {
-	return &Operation{Client: c, key: key, id: rand.Uint64()} //nolint:gosec // it only groups lines of a log
+	return &Operation{Client: c, key: key, parent: key, id: rand.Uint64()} //nolint:gosec // it only groups lines of a log
 }
 
 // List returns the newest access list that the operation has seen.
 func (o *Operation) List() acl.List { return o.list.List() }
+
+// ListRecord returns that list as its owner signed it, or nil.
+func (o *Operation) ListRecord() *record.Record { return o.list }
 
 func (o *Operation) self() pki.Name { return o.view.Name() }
 

@@ -19,7 +19,7 @@ type sighting struct {
 }
 
 // Read returns the key's value register: a value, a tombstone, or nil if it was
-// never written. A value's body may be missing unless withBody is set.
+// never written. A value's body may be missing unless withBody is set and it is live.
 func (o *Operation) Read(ctx context.Context, withBody bool) (*record.Record, error) {
 	if o.One {
 		if found, err := o.readOne(ctx, withBody); !errors.Is(err, errUnlisted) {
@@ -81,7 +81,7 @@ func newestIn(t *tally) sighting {
 
 // establish makes sure that a quorum holds s, so that no later read can miss it.
 func (o *Operation) establish(ctx context.Context, t *tally, s *sighting, withBody bool) error {
-	if !s.record.Whole() && (withBody || !t.groups.Met(s.holders)) {
+	if !s.record.Storable(time.Now()) && (withBody || !t.groups.Met(s.holders)) {
 		if err := o.fetch(ctx, s, t.attested(s.holders)); err != nil {
 			return err
 		}
@@ -89,6 +89,11 @@ func (o *Operation) establish(ctx context.Context, t *tally, s *sighting, withBo
 	if t.groups.Met(s.holders) {
 		return nil
 	}
+	return o.spread(ctx, t, *s)
+}
+
+// spread offers s to the replicas that did not show it in t, until a quorum holds it.
+func (o *Operation) spread(ctx context.Context, t *tally, s sighting) error {
 	offer, err := o.poll(ctx, question{
 		action: "read", stores: true, agreed: s.holders, epoch: t.state.Epoch(), size: s.record.Size, trusted: true,
 		ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Repair{Repair: s.record.Wire()} },
@@ -104,7 +109,7 @@ func (o *Operation) establish(ctx context.Context, t *tally, s *sighting, withBo
 func (o *Operation) fetch(ctx context.Context, s *sighting, attested bool) error {
 	wanted := s.record
 	serves := func(r reply) bool {
-		return r.is(wire.Verdict_VERDICT_OK) && r.value.Whole() && record.Compare(r.value, wanted) >= 0
+		return r.is(wire.Verdict_VERDICT_OK) && r.value.Storable(time.Now()) && record.Compare(r.value, wanted) >= 0
 	}
 	t, err := o.poll(ctx, question{
 		action: "read", only: s.holders, size: wanted.Size, trusted: attested,

@@ -21,34 +21,53 @@ type Base struct {
 	// Absent is set for a deletion if there is nothing to delete, and the caller
 	// may know that.
 	Absent bool
+	// Sealed is set unless it is certain that the key has no sealed value.
+	Sealed bool
 }
 
 // Prepare asks for the stamp that a record of this kind has to beat.
 func (o *Operation) Prepare(ctx context.Context, kind wire.Kind) (Base, error) {
 	var base Base
+	hasQuorum := func(t *tally) bool { return t.groups.Met(t.who(plausibleIn(t))) }
+	makeDo := hasQuorum
+	if o.One {
+		makeDo = o.makeDo(func(t *tally) []pki.Name { return t.who(plausibleIn(t)) })
+	}
 	err := o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
-			action: verb(kind),
+			action: verb(kind), everyone: o.One,
 			ask: func(request *wire.KeyRequest, _ bool) {
 				request.Op = &wire.KeyRequest_Prepare{Prepare: &wire.Prepare{Kind: kind}}
 			},
-			enough: func(t *tally) bool { return t.groups.Met(t.who(plausibleIn(t))) },
-			makeDo: o.makeDo(func(t *tally) []pki.Name { return t.who(plausibleIn(t)) }),
+			enough: func(t *tally) bool { return hasQuorum(t) && (kind != wire.Kind_KIND_VALUE || agreesOnSeal(t)) },
+			makeDo: makeDo,
 		})
 		if err == nil {
 			base = baseOf(t)
 			// On the word of a few, a deletion could be skipped for a value that they have missed.
 			base.Absent = base.Absent && t.isEnough()
+			base.Sealed = len(t.who(saysSealed)) > 0 && !t.groups.Met(t.who(saysClear))
 		}
 		return err
 	})
 	return base, err
 }
 
+func saysSealed(r reply) bool { return r.is(wire.Verdict_VERDICT_OK) && r.GetSealed() }
+func saysClear(r reply) bool  { return r.is(wire.Verdict_VERDICT_OK) && !r.GetSealed() }
+
+// agreesOnSeal is false while one replica's word alone would have a value sealed.
+func agreesOnSeal(t *tally) bool {
+	return t.groups.Met(t.who(saysClear)) || t.attested(t.who(saysSealed))
+}
+
+// harmless returns the highest counter that does no harm if it is made up.
+func harmless() uint64 { return uint64(max(time.Now().Add(-clockMargin).UnixMicro(), 0)) }
+
 // plausibleIn passes the counters that do no harm if they are made up, and those
 // that an honest replica has reached.
 func plausibleIn(t *tally) func(reply) bool {
-	harmless := uint64(max(time.Now().Add(-clockMargin).UnixMicro(), 0))
+	harmless := harmless()
 	return func(r reply) bool {
 		counter := r.GetStamp().GetCounter()
 		atLeast := func(other reply) bool {
@@ -70,42 +89,50 @@ func baseOf(t *tally) Base {
 	return base
 }
 
-// Write signs draft as the successor of base, and returns once a quorum has it on
-// disk. It also returns the base for a further write to that register.
-func (o *Operation) Write(ctx context.Context, base Base, draft record.Draft) (*record.Record, Base, error) {
+// Sign makes the record that follows base.
+func (o *Operation) Sign(base Base, draft record.Draft) (*record.Record, error) {
 	// A liar may show a list and understate its stamp, and every request spreads that list.
 	if draft.Kind == wire.Kind_KIND_ACCESS && o.list != nil {
 		base.counter = max(base.counter, o.list.Stamp.Counter)
 	}
-	// Retries send this same record. A second one could take effect a second time.
-	r, err := record.Sign(o.view.Self(), draft, base.counter+1, time.Now())
-	if err != nil {
-		return nil, Base{}, err
+	return record.Sign(o.view.Self(), draft, base.counter+1, time.Now())
+}
+
+// Write returns once a quorum has r on disk. Retries send this same record, since a
+// second one could take effect a second time.
+func (o *Operation) Write(ctx context.Context, r *record.Record) error {
+	mayBeStored, err := o.store(ctx, r)
+	switch {
+	case err == nil && r.Kind == wire.Kind_KIND_ACCESS:
+		o.learn(r)
+	case err != nil && mayBeStored:
+		return unknown(err)
 	}
+	return err
+}
+
+func (o *Operation) store(ctx context.Context, r *record.Record) (mayBeStored bool, err error) {
 	var stored []pki.Name
 	var epoch uint64
-	var mayBeStored bool
+	ask := func(request *wire.KeyRequest, _ bool) {
+		request.Op = &wire.KeyRequest_Write{Write: r.Wire()}
+		if r.Register() == wire.Register_REGISTER_PART {
+			request.Op = &wire.KeyRequest_PutPart{PutPart: r.Wire()}
+		}
+	}
 	err = o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
-			action: verb(draft.Kind), stores: true, agreed: stored, epoch: epoch, size: r.Size, trusted: true,
-			ask:    func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Write{Write: r.Wire()} },
-			makeDo: o.makeDo((*tally).ok),
+			action: verb(r.Kind), stores: true, agreed: stored, epoch: epoch, size: r.Size, trusted: true, ask: ask, makeDo: o.makeDo((*tally).ok),
 		})
 		stored, epoch = t.ok(), t.state.Epoch()
 		mayBeStored = mayBeStored || len(stored) > 0 || !t.groups.Met(t.who(reply.denies))
 		return err
 	})
-	switch {
-	case err == nil:
-		if draft.Kind == wire.Kind_KIND_ACCESS {
-			o.learn(r)
-		}
-		return r, Base{counter: r.Stamp.Counter}, nil
-	case mayBeStored:
-		return nil, Base{}, fault.Unavailable.Errorf("outcome unknown: %w", err).
-			WithHint("the change may still take effect; repeat it, or read the key to find out")
-	}
-	return nil, Base{}, err
+	return mayBeStored, err
+}
+
+func unknown(cause error) error {
+	return fault.Unavailable.Errorf("outcome unknown: %w", cause).WithHint("the change may still take effect; read the key to find out")
 }
 
 func verb(kind wire.Kind) string {

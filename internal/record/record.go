@@ -1,8 +1,9 @@
 // Package record signs and checks the immutable records that a key is made of.
 //
-// A key has two registers, its value and its access list, and each holds the
+// A key has a register for its value, one for its access list and one for proposals
+// of its next value. Each part of an upload has its own. A register holds the
 // greatest record that it was given. A [Record] has passed its checks: the only
-// ways to get one are [Sign], [Verify] and [Restore]. Whether its writer had the
+// ways to get one are to sign it, [Verify] and [Restore]. Whether its author had the
 // right to write it is the replicas' question, not this package's.
 //
 // A Record is safe for concurrent use, and nothing that it returns may be modified.
@@ -30,10 +31,15 @@ const (
 	maxListBody = 160 << 10
 	// RFC 6838 allows 255 bytes for a type and subtype; this leaves room for parameters.
 	maxContentType = 512
-	// The longest key, names and content type, with room to spare.
-	maxHeader = 2 << 10
+	// The longest key, names, content type and completions, with room to spare.
+	maxHeader = 4 << 10
 	// Keeps a Merkle path to 16 hashes.
 	maxBatch = 1 << 16
+
+	// MaxContent is the largest value. Its chunks fill most of a manifest.
+	MaxContent = 1 << 40
+	// SkewMargin is how far clocks may differ before an expired value's body is missed.
+	SkewMargin = 5 * time.Minute
 )
 
 // Digest identifies a record: it is the hash of its header.
@@ -57,6 +63,23 @@ func (s Stamp) Wire() *wire.Stamp {
 	return &wire.Stamp{Counter: s.Counter, Writer: string(s.Writer), Nonce: s.Nonce, Step: s.Step}
 }
 
+// Compare orders stamps.
+func (s Stamp) Compare(other Stamp) int {
+	return cmp.Or(
+		cmp.Compare(s.Counter, other.Counter), cmp.Compare(s.Writer, other.Writer), cmp.Compare(s.Nonce, other.Nonce), cmp.Compare(s.Step, other.Step))
+}
+
+// Content is the value as its users see it.
+type Content struct {
+	Size   int64
+	SHA256 [sha256.Size]byte // of a sealed value's ciphertext, so that it gives no guess away
+	Sealed bool
+	Upload UploadID // zero unless it has chunks
+}
+
+// InManifest reports whether the record's body is a manifest, and not the value itself.
+func (c Content) InManifest() bool { return c.Sealed || c.Upload != UploadID{} }
+
 // Header is the signed part of a record.
 type Header struct {
 	Key         acl.Key
@@ -64,20 +87,23 @@ type Header struct {
 	Stamp       Stamp
 	Writer      pki.Name
 	WriterKey   pki.PublicKey
-	SHA256      [sha256.Size]byte
-	Size        int64
+	SHA256      [sha256.Size]byte // of the body
+	Size        int64             // likewise
+	Content     Content
 	ContentType string
 	Time        time.Time
 	Expires     time.Time // zero for never
+	Part        Part      // of a chunk or a pulse
 }
 
 // Record is a checked record, with or without its body. A nil *Record is an
 // empty register, and is older than any other.
 type Record struct {
 	Header
-	digest Digest
-	signed *wire.Record
-	list   acl.List
+	digest      Digest
+	signed      *wire.Record
+	list        acl.List
+	completions []*wire.Completion
 }
 
 // Compare orders the records of one register. The digest breaks the tie that a
@@ -91,13 +117,7 @@ func Compare(a, b *Record) int {
 	case b == nil:
 		return +1
 	}
-	return cmp.Or(
-		cmp.Compare(a.Stamp.Counter, b.Stamp.Counter),
-		cmp.Compare(a.Stamp.Writer, b.Stamp.Writer),
-		cmp.Compare(a.Stamp.Nonce, b.Stamp.Nonce),
-		cmp.Compare(a.Stamp.Step, b.Stamp.Step),
-		bytes.Compare(a.digest[:], b.digest[:]),
-	)
+	return cmp.Or(a.Stamp.Compare(b.Stamp), a.Ballot().Compare(b.Ballot()), bytes.Compare(a.digest[:], b.digest[:]))
 }
 
 // Supersedes reports whether r should take the place of held.
@@ -115,31 +135,55 @@ func (r *Record) WithDoubt(doubted bool) *Record {
 	if r.Doubted() == doubted {
 		return r
 	}
-	marked := *r
-	marked.signed = &wire.Record{
-		Header: r.signed.GetHeader(), Signature: r.signed.GetSignature(), Batch: r.signed.GetBatch(), Body: r.signed.GetBody(), Doubted: doubted,
-	}
-	return &marked
+	return r.with(func(signed *wire.Record) { signed.Doubted = doubted })
 }
 
-// RegisterOf returns the register that records of a kind go to.
-func RegisterOf(kind wire.Kind) wire.Register {
-	if kind == wire.Kind_KIND_ACCESS {
-		return wire.Register_REGISTER_ACCESS
+// WithoutBody returns the record as it is shown where only its header is wanted.
+func (r *Record) WithoutBody() *Record {
+	if len(r.Wire().GetBody()) == 0 || r.Kind == wire.Kind_KIND_ACCESS {
+		return r
 	}
-	return wire.Register_REGISTER_VALUE
+	return r.with(func(signed *wire.Record) { signed.Body = nil })
+}
+
+// with returns a copy that shares all that edit does not replace.
+func (r *Record) with(edit func(*wire.Record)) *Record {
+	edited, old := *r, r.signed
+	edited.signed = &wire.Record{
+		Header: old.GetHeader(), Signature: old.GetSignature(), Batch: old.GetBatch(), Body: old.GetBody(),
+		Doubted: old.GetDoubted(), Endorsement: old.GetEndorsement(),
+	}
+	edit(edited.signed)
+	return &edited
+}
+
+// RegisterOf returns the register that committed records of a kind go to.
+func RegisterOf(kind wire.Kind) wire.Register {
+	switch kind {
+	case wire.Kind_KIND_ACCESS:
+		return wire.Register_REGISTER_ACCESS
+	case wire.Kind_KIND_CHUNK, wire.Kind_KIND_PULSE:
+		return wire.Register_REGISTER_PART
+	default:
+		return wire.Register_REGISTER_VALUE
+	}
 }
 
 // Register returns the register that the record goes to.
-func (r *Record) Register() wire.Register { return RegisterOf(r.Kind) }
+func (r *Record) Register() wire.Register {
+	if r.signed.GetEndorsement().GetBallot() != nil {
+		return wire.Register_REGISTER_PROPOSAL
+	}
+	return RegisterOf(r.Kind)
+}
 
 // Digest returns the record's identity.
 func (r *Record) Digest() Digest { return r.digest }
 
-// Is reports whether signed has this record's header. Nothing else of signed is
-// checked, so go on with r.
+// Is reports whether signed has this record's header and ballot. Nothing else of
+// signed is checked, so go on with r.
 func (r *Record) Is(signed *wire.Record) bool {
-	return bytes.Equal(r.Wire().GetHeader(), signed.GetHeader())
+	return bytes.Equal(r.Wire().GetHeader(), signed.GetHeader()) && r.Ballot() == BallotOf(signed.GetEndorsement().GetBallot())
 }
 
 // Version names the record for people and logs.
@@ -147,13 +191,25 @@ func (r *Record) Version() string {
 	if r == nil {
 		return ""
 	}
+	if r.Stamp.Step > 0 {
+		return fmt.Sprintf("%d.%d-%x", r.Stamp.Counter, r.Stamp.Step, r.digest[:8])
+	}
 	return fmt.Sprintf("%d-%x", r.Stamp.Counter, r.digest[:8])
 }
 
 // Live reports whether the record is a value that has not expired at now.
 func (r *Record) Live(now time.Time) bool {
-	return r != nil && r.Kind == wire.Kind_KIND_VALUE && (r.Expires.IsZero() || now.Before(r.Expires))
+	return r != nil && r.Kind == wire.Kind_KIND_VALUE && !r.Expired(now)
 }
+
+// Expired reports whether the record is a value whose time is up.
+func (r *Record) Expired(now time.Time) bool {
+	return r != nil && !r.Expires.IsZero() && !now.Before(r.Expires)
+}
+
+// Storable reports whether the record has all that a replica keeps: an expired value
+// needs no body.
+func (r *Record) Storable(now time.Time) bool { return r.Whole() || r.Expired(now) }
 
 // Whole reports whether the body is at hand. An access list always is.
 func (r *Record) Whole() bool { return r == nil || int64(len(r.signed.GetBody())) == r.Size }

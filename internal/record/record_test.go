@@ -24,7 +24,7 @@ func TestValueSaysWhatItsWriterSigned(t *testing.T) {
 	want := record.Header{
 		Key: key, Kind: wire.Kind_KIND_VALUE, Stamp: record.Stamp{Counter: 7, Writer: "bob", Nonce: r.Stamp.Nonce},
 		Writer: "bob", WriterKey: c.bob.Identity().Key, SHA256: sha256.Sum256(value.Body), Size: 5,
-		ContentType: "text/plain", Time: signedAt,
+		ContentType: "text/plain", Time: signedAt, Content: record.Content{Size: 5, SHA256: sha256.Sum256(value.Body)},
 	}
 	if r.Header != want || !r.Whole() || r.Digest() != signed.Digest() || record.StampOf(r.Stamp.Wire()) != r.Stamp {
 		t.Errorf("got %+v, want %+v", r.Header, want)

@@ -21,6 +21,8 @@ type Draft struct {
 	Kind        wire.Kind
 	ContentType string
 	Body        []byte
+	Content     Content       // if the body is a manifest
+	TTL         time.Duration // zero for ever
 }
 
 // ListDraft returns the draft that sets a key's access list.
@@ -32,7 +34,10 @@ func ListDraft(key acl.Key, list acl.List) (Draft, error) {
 // Check fails if the draft is past a limit.
 func (d Draft) Check() error {
 	if len(d.Body) > MaxBody {
-		return fault.Invalid.Errorf("the value is past the limit of %d MiB", MaxBody>>20)
+		return fault.Invalid.Errorf("the record is past the limit of %d MiB", MaxBody>>20)
+	}
+	if d.TTL < 0 {
+		return fault.Invalid.Errorf("a time to live cannot be negative")
 	}
 	return checkContentType(d.ContentType)
 }
@@ -42,29 +47,53 @@ func Sign(writer *pki.Credential, draft Draft, counter uint64, now time.Time) (*
 	if err := draft.Check(); err != nil {
 		return nil, err
 	}
-	self, sum := writer.Identity(), sha256.Sum256(draft.Body)
-	var nonce [8]byte
-	rand.Read(nonce[:])
-	header, err := proto.Marshal(&wire.Header{
+	stamp := Stamp{Counter: counter, Writer: writer.Identity().Name, Nonce: nonce()}
+	return signHeader(writer, purpose, draft.header(writer, stamp, now), draft.Body)
+}
+
+func nonce() uint64 {
+	var random [8]byte
+	rand.Read(random[:])
+	return binary.BigEndian.Uint64(random[:])
+}
+
+func (d Draft) header(writer *pki.Credential, stamp Stamp, now time.Time) *wire.Header {
+	self, sum := writer.Identity(), sha256.Sum256(d.Body)
+	header := &wire.Header{
 		Version:     version,
-		Key:         string(draft.Key),
-		Kind:        draft.Kind,
-		Stamp:       Stamp{Counter: counter, Writer: self.Name, Nonce: binary.BigEndian.Uint64(nonce[:])}.Wire(),
+		Key:         string(d.Key),
+		Kind:        d.Kind,
+		Stamp:       stamp.Wire(),
 		Writer:      string(self.Name),
 		WriterKey:   self.Key[:],
 		Sha256:      sum[:],
-		Size:        int64(len(draft.Body)),
-		ContentType: draft.ContentType,
+		Size:        int64(len(d.Body)),
+		ContentType: d.ContentType,
 		TimeMicros:  now.UnixMicro(),
-	})
+	}
+	if d.TTL > 0 {
+		header.ExpiresMicros = now.Add(d.TTL).UnixMicro()
+	}
+	if c := d.Content; c.InManifest() {
+		header.Content = &wire.Content{Size: c.Size, Sha256: c.SHA256[:], Sealed: c.Sealed}
+		if c.Upload != (UploadID{}) {
+			header.Content.Upload = c.Upload[:]
+		}
+	}
+	return header
+}
+
+// signHeader signs a header alone.
+func signHeader(writer *pki.Credential, purpose pki.Purpose, header *wire.Header, body []byte) (*Record, error) {
+	encoded, err := proto.Marshal(header)
 	if err != nil {
 		return nil, err
 	}
-	signature, err := writer.Sign(purpose, signedTree(1, tlog.RecordHash(header)))
+	signature, err := writer.Sign(purpose, signedTree(1, tlog.RecordHash(encoded)))
 	if err != nil {
 		return nil, err
 	}
-	return Restore(&wire.Record{Header: header, Signature: signature, Body: draft.Body})
+	return Restore(&wire.Record{Header: encoded, Signature: signature, Body: body})
 }
 
 // signedTree is the message that a record's signature covers. A lone header is

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -46,13 +44,30 @@ func Verify(registry Registry, key acl.Key, signed *wire.Record) (*Record, error
 	if err != nil {
 		return nil, err
 	}
-	if err := registry.Trust().CheckSignature(r.WriterKey, purpose, tree, signed.GetSignature()); err != nil {
+	signedAs, endorsement := purpose, signed.GetEndorsement()
+	if endorsement != nil {
+		signedAs = proposalPurpose
+	}
+	if err := checkSigner(registry, r.Writer, r.WriterKey, signedAs, tree, signed.GetSignature()); err != nil {
 		return nil, err
 	}
-	if writer, known := registry.Identity(r.Writer); !known || writer.Key != r.WriterKey {
-		return nil, ErrUnknownWriter
+	if endorsement != nil {
+		endorsedAs, message := endorsed(r.digest, endorsement.GetBallot())
+		if err := checkSigner(registry, r.Author(), pki.PublicKey(endorsement.GetKey()), endorsedAs, message, endorsement.GetSignature()); err != nil {
+			return nil, err
+		}
 	}
 	return r.WithDoubt(false), nil // the mark is its sender's own business
+}
+
+func checkSigner(registry Registry, name pki.Name, key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error {
+	if err := registry.Trust().CheckSignature(key, purpose, message, signature); err != nil {
+		return err
+	}
+	if signer, known := registry.Identity(name); !known || signer.Key != key {
+		return ErrUnknownWriter
+	}
+	return nil
 }
 
 // VerifyIn is Verify for what a replica says that a register holds, which may
@@ -95,11 +110,21 @@ func Restore(signed *wire.Record) (*Record, error) {
 	if err := wire.RefuseUnknown(signed); err != nil {
 		return nil, err
 	}
-	header, err := parseHeader(signed.GetHeader())
+	if len(signed.GetHeader()) > maxHeader {
+		return nil, errors.New("the header is too long")
+	}
+	var raw wire.Header
+	if err := wire.DecodeSigned(signed.GetHeader(), &raw); err != nil {
+		return nil, err
+	}
+	header, err := parseHeader(&raw)
 	if err != nil {
 		return nil, err
 	}
-	r := &Record{Header: header, digest: Digest(tlog.RecordHash(signed.GetHeader())), signed: signed}
+	if err := checkEndorsement(header, signed.GetEndorsement()); err != nil {
+		return nil, err
+	}
+	r := &Record{Header: header, digest: Digest(tlog.RecordHash(signed.GetHeader())), signed: signed, completions: raw.GetCompletions()}
 	if !r.Whole() && (len(signed.GetBody()) > 0 || r.Kind == wire.Kind_KIND_ACCESS) {
 		return nil, errors.New("the body is not of the signed size")
 	}
@@ -113,67 +138,4 @@ func Restore(signed *wire.Record) (*Record, error) {
 		}
 	}
 	return r, nil
-}
-
-func parseHeader(encoded []byte) (Header, error) {
-	if len(encoded) > maxHeader {
-		return Header{}, errors.New("the header is too long")
-	}
-	var raw wire.Header
-	if err := wire.DecodeSigned(encoded, &raw); err != nil {
-		return Header{}, err
-	}
-	if raw.GetVersion() > version || raw.GetKind() > wire.Kind_KIND_ACCESS {
-		return Header{}, wire.ErrNewer
-	}
-	key, errKey := acl.ParseKey(raw.GetKey())
-	writer, errWriter := pki.ParseName(raw.GetWriter())
-	_, errStamp := pki.ParseName(raw.GetStamp().GetWriter())
-	if errors.Join(errKey, errWriter, errStamp) != nil || raw.GetVersion() != version ||
-		len(raw.GetWriterKey()) != len(pki.PublicKey{}) || len(raw.GetSha256()) != sha256.Size {
-		return Header{}, wire.ErrMalformed
-	}
-	header := Header{
-		Key:         key,
-		Kind:        raw.GetKind(),
-		Stamp:       StampOf(raw.GetStamp()),
-		Writer:      writer,
-		WriterKey:   pki.PublicKey(raw.GetWriterKey()),
-		SHA256:      [sha256.Size]byte(raw.GetSha256()),
-		Size:        raw.GetSize(),
-		ContentType: raw.GetContentType(),
-		Time:        time.UnixMicro(raw.GetTimeMicros()).UTC(),
-	}
-	if raw.GetExpiresMicros() != 0 {
-		header.Expires = time.UnixMicro(raw.GetExpiresMicros()).UTC()
-	}
-	return header, header.check()
-}
-
-func (h Header) check() error {
-	isList := h.Kind == wire.Kind_KIND_ACCESS
-	switch {
-	case h.Kind <= wire.Kind_KIND_UNSPECIFIED:
-		return errors.New("it has no kind")
-	case h.Stamp.Counter == 0:
-		return errors.New("its counter is zero")
-	case h.Stamp.Step == 0 && h.Stamp.Writer != h.Writer:
-		return errors.New("its stamp is another writer's")
-	case h.Size < 0 || h.Size > MaxBody || isList && h.Size > maxListBody || h.Kind == wire.Kind_KIND_TOMBSTONE && h.Size > 0:
-		return errors.New("its size is out of range")
-	case isList && h.Writer != h.Key.Owner():
-		return errors.New("only its owner signs a key's access list")
-	case h.Kind != wire.Kind_KIND_VALUE && !h.Expires.IsZero():
-		return errors.New("only a value expires")
-	case h.Time.Year() < 1 || h.Time.Year() > 9999:
-		return errors.New("its time is out of range")
-	}
-	return checkContentType(h.ContentType)
-}
-
-func checkContentType(contentType string) error {
-	if len(contentType) > maxContentType || strings.ContainsFunc(contentType, func(r rune) bool { return r < ' ' || r > '~' }) {
-		return fault.Invalid.Errorf("a content type is up to %d printable ASCII characters", maxContentType)
-	}
-	return nil
 }

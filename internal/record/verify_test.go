@@ -151,7 +151,7 @@ func TestWriterCannotSignAMalformedRecord(t *testing.T) {
 		{value, func(h *wire.Header) { h.TimeMicros = math.MaxInt64 }, "time is out of range"},
 		{value, func(h *wire.Header) { h.TimeMicros = math.MinInt64 }, "time is out of range"},
 		{value, func(h *wire.Header) { h.ContentType = "a\nb" }, "printable ASCII"},
-		{value, func(h *wire.Header) { h.ContentType = strings.Repeat("t", 2048) }, "header is too long"},
+		{value, func(h *wire.Header) { h.ContentType = strings.Repeat("t", 4096) }, "header is too long"},
 		{value, func(h *wire.Header) { h.Kind = wire.Kind_KIND_ACCESS }, "malformed"},
 		{tombstone, func(h *wire.Header) { h.ExpiresMicros = 1 }, "only a value expires"},
 		{list, func(h *wire.Header) { h.ExpiresMicros = 1 }, "only a value expires"},

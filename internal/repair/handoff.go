@@ -53,21 +53,22 @@ func (r *Repairer) TakeOver(ctx context.Context, state *ledger.State) error {
 
 func (h *handoff) copyLot(ctx context.Context, lot []overlay.Partition) error {
 	// Lists go first, because they decide which values may be taken.
-	if err := h.copyRegister(ctx, lot, wire.Register_REGISTER_ACCESS); err != nil {
+	if err := h.copyRegisters(ctx, lot, wire.Register_REGISTER_ACCESS); err != nil {
 		return err
 	}
 	for _, partition := range lot {
 		h.ListsCopied(h.state, partition)
 	}
-	if err := h.copyRegister(ctx, lot, wire.Register_REGISTER_VALUE); err != nil {
+	// A value and the proposal for its successor come from one source, which has one or the other.
+	if err := h.copyRegisters(ctx, lot, wire.Register_REGISTER_VALUE, wire.Register_REGISTER_PROPOSAL, wire.Register_REGISTER_PART); err != nil {
 		return err
 	}
 	h.copied.Add(uint32(len(lot))) //nolint:gosec // a lot is small
 	return nil
 }
 
-// copyRegister pulls from one source after another, until those that it has heard suffice.
-func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, register wire.Register) error {
+// copyRegisters pulls from one source after another, until those that it has heard suffice.
+func (h *handoff) copyRegisters(ctx context.Context, lot []overlay.Partition, registers ...wire.Register) error {
 	var pulls sync.WaitGroup
 	defer pulls.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -84,7 +85,7 @@ func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, reg
 			source := h.View.Rank(unasked)[0]
 			asked = append(asked, source)
 			pulls.Go(func() {
-				if source == h.View.Name() || h.copyFrom(ctx, source, lot, register, stumbled) == nil {
+				if source == h.View.Name() || h.copyAllFrom(ctx, source, lot, registers, stumbled) == nil {
 					finished <- source
 				}
 			})
@@ -97,6 +98,15 @@ func (h *handoff) copyRegister(ctx context.Context, lot []overlay.Partition, reg
 		case <-ctx.Done():
 		}
 	}
+}
+
+func (h *handoff) copyAllFrom(ctx context.Context, source pki.Name, lot []overlay.Partition, registers []wire.Register, stumbled chan<- struct{}) error {
+	for _, register := range registers {
+		if err := h.copyFrom(ctx, source, lot, register, stumbled); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // copyFrom keeps trying until it is done or ctx ends, and tells stumbled of each failure.

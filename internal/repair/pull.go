@@ -93,12 +93,12 @@ func (c *copying) fetch(ctx context.Context, items []*wire.InventoryItem) ([]*wi
 	}
 	bundles := reply.GetBundles()
 	isFor := func(bundle *wire.Bundle, key string) bool {
-		return bundle.GetKey() == key && (bundle.GetValue() == nil || c.register == wire.Register_REGISTER_VALUE)
+		return bundle.GetKey() == key && (bundle.GetValue() == nil || c.register != wire.Register_REGISTER_ACCESS)
 	}
 	if len(bundles) == 0 || !slices.EqualFunc(bundles, request.GetKeys()[:min(len(bundles), len(items))], isFor) {
 		return nil, c.View.Judge(c.source, wire.ErrMalformed)
 	}
-	left, err := c.Absorb(ctx, c.state, c.source, bundles)
+	left, err := c.Absorb(ctx, c.state, c.source, c.register, bundles)
 	if err != nil {
 		return nil, err
 	}

@@ -17,6 +17,12 @@ import (
 
 // Lacks reports whether what another peer lists for a register may be newer than this one's.
 func (r *Replica) Lacks(key acl.Key, register wire.Register, listed *wire.InventoryItem) (bool, error) {
+	switch {
+	case register == wire.Register_REGISTER_PROPOSAL:
+		return true, nil // a listing does not show the ballot
+	case register == wire.Register_REGISTER_PART && r.reclaimed.has(record.UploadOf(key)):
+		return false, nil
+	}
 	held, err := r.Store.Get(key, register, 0)
 	if err != nil || held == nil {
 		return err == nil, err
@@ -32,7 +38,7 @@ type Leftovers struct {
 }
 
 // Absorb stores what is new in bundles from source, under one sync.
-func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Name, bundles []*wire.Bundle) (left Leftovers, err error) {
+func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Name, register wire.Register, bundles []*wire.Bundle) (left Leftovers, err error) {
 	var changes []change
 	for _, bundle := range bundles {
 		key, err := acl.ParseKey(bundle.GetKey())
@@ -44,7 +50,7 @@ func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Na
 		if err != nil {
 			return left, err
 		}
-		taken, whole, err := c.unpack(ctx, source, bundle)
+		taken, whole, err := c.unpack(ctx, source, register, bundle)
 		switch changes = append(changes, taken...); {
 		case errors.Is(err, fault.Unavailable) && ctx.Err() == nil:
 			left.Undecided = err
@@ -61,17 +67,14 @@ func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Na
 }
 
 // unpack returns the changes that a bundle brings, and whether those are all of it.
-func (c *call) unpack(ctx context.Context, source pki.Name, bundle *wire.Bundle) (changes []change, whole bool, err error) {
+func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Register, bundle *wire.Bundle) (changes []change, whole bool, err error) {
 	signedList := bundle.GetList()
 	if c.list.Is(signedList) {
 		signedList = nil
 	}
 	list, errList := record.VerifyIn(c.state, c.key, wire.Register_REGISTER_ACCESS, signedList)
-	value, errValue := record.VerifyIn(c.state, c.key, wire.Register_REGISTER_VALUE, bundle.GetValue())
-	if !value.Whole() {
-		errValue = wire.ErrMalformed
-	}
-	if err := cmp.Or(errList, errValue); err != nil {
+	value, errValue := record.VerifyIn(c.state, c.key, register, bundle.GetValue())
+	if err := cmp.Or(errList, errValue, checkStorable(value)); err != nil {
 		return nil, false, c.View.Judge(source, err)
 	}
 	for _, r := range []*record.Record{list, value} {
@@ -101,10 +104,17 @@ func (c *call) unpack(ctx context.Context, source pki.Name, bundle *wire.Bundle)
 // first, and settles with all sources what this refuses. Otherwise the replica may
 // have missed the very change that took the writer off the list.
 func (c *call) admit(ctx context.Context, r *record.Record) (engine.Decision, error) {
+	switch {
+	case r.Register() == wire.Register_REGISTER_PART:
+		// It means nothing unless a manifest lists it, and is reclaimed if none does.
+		return engine.Decision{Allow: true, Rule: "part of an upload"}, nil
+	case r.Ballot().Epoch > c.state.Epoch():
+		return engine.Decision{Rule: "the ballot is from a later layout"}, nil
+	}
 	if c.listsCopied[c.partition()].Load() == c.state.Epoch() {
 		return c.authorise(ctx, r)
 	}
-	if r.Writer != c.key.Owner() {
+	if r.Author() != c.key.Owner() {
 		if err := c.settle(ctx, wire.Register_REGISTER_ACCESS); err != nil {
 			return engine.Decision{}, err
 		}

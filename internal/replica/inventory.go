@@ -74,7 +74,7 @@ func (r *Replica) Pack(keys []acl.Key, register wire.Register, event audit.Event
 	for _, key := range keys {
 		var value *record.Record
 		var errValue error
-		if register == wire.Register_REGISTER_VALUE {
+		if register != wire.Register_REGISTER_ACCESS {
 			value, errValue = r.Store.Get(key, register, record.MaxBody)
 		}
 		// Second, so that it is no older than the list which the value was written under.

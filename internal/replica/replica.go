@@ -38,8 +38,12 @@ type Replica struct {
 	Guard *guard.Guard
 	// Counts says why the peer may lack records that state counts on, or is nil.
 	Counts func(state *ledger.State) error
+	// Stored, if set, hears of each value or deletion once that is on disk. One may come
+	// twice, or after its successor.
+	Stored func(*record.Record)
 
-	meter meter
+	meter     meter
+	reclaimed reclaimed
 	// For each partition, the last epoch whose handoff has copied its lists.
 	listsCopied [overlay.Partitions]atomic.Uint64
 }
@@ -88,12 +92,19 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 	if err := cmp.Or(c.Counts(c.state), c.Guard.Audit.Err()); err != nil {
 		return nil, err
 	}
-	if err := c.loadList(ctx, request); err != nil {
-		return nil, err
-	}
 	room := int64(wire.InlineBody)
 	if lane == transport.Bulk {
 		room = record.MaxBody
+	}
+	// A part has no list of its own.
+	switch op := request.GetOp().(type) {
+	case *wire.KeyRequest_PutPart:
+		return c.putPart(ctx, op.PutPart)
+	case *wire.KeyRequest_GetPart:
+		return c.getPart(ctx, min(op.GetPart.GetBodyLimit(), room))
+	}
+	if err := c.loadList(ctx, request); err != nil {
+		return nil, err
 	}
 	switch op := request.GetOp().(type) {
 	case *wire.KeyRequest_Read:
@@ -108,6 +119,12 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 		return c.write(ctx, op.Write)
 	case *wire.KeyRequest_Repair:
 		return c.repair(ctx, op.Repair)
+	case *wire.KeyRequest_Bid:
+		return c.bid(ctx, op.Bid, min(op.Bid.GetBodyLimit(), room))
+	case *wire.KeyRequest_Accept:
+		return c.accept(ctx, op.Accept)
+	case *wire.KeyRequest_Consult:
+		return c.consult(ctx, op.Consult)
 	}
 	return nil, fault.Invalid.Errorf("%s does not know this operation", c.View.Name()).WithHint("upgrade the peers")
 }
@@ -191,6 +208,11 @@ func (r *Replica) apply(ctx context.Context, state *ledger.State, changes ...cha
 	err := r.Store.Put(func() error { return r.StillAt(state) }, records...)
 	if err != nil && !errors.Is(err, fault.Unavailable) {
 		return fmt.Errorf("store a record: %w", err)
+	}
+	for _, stored := range records {
+		if err == nil && r.Stored != nil && stored.Register() == wire.Register_REGISTER_VALUE {
+			r.Stored(stored)
+		}
 	}
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
@@ -105,6 +106,9 @@ func (c *call) makeDo(ctx context.Context, sources ledger.Sources, heard survey)
 	floor := len(heard) - atLeast
 	err := c.adoptAny(ctx, sources, heard, floor)
 	r := heard[floor].Value.held
+	if errors.Is(err, errUnvouched) && r.Register() == wire.Register_REGISTER_PROPOSAL {
+		return nil // its endorser can no longer commit it
+	}
 	if !errors.Is(err, errUnvouched) || aheadOfClock(r) || r.Register() != wire.Register_REGISTER_VALUE {
 		return err
 	}
@@ -170,7 +174,7 @@ func (c *call) adopt(ctx context.Context, r *record.Record, heard survey, rule s
 	if err != nil || !r.WithDoubt(doubted).Supersedes(held) {
 		return err
 	}
-	if !r.Whole() {
+	if !r.Storable(time.Now()) {
 		if r, err = c.fetch(ctx, r, heard.holders(r)); err != nil {
 			return err
 		}
@@ -186,7 +190,7 @@ func (c *call) fetch(ctx context.Context, r *record.Record, holders []pki.Name) 
 		switch whole := answer.Value.held; {
 		case answer.Err != nil:
 			failure = answer.Err
-		case whole.Is(r.Wire()) && whole.Whole():
+		case whole.Is(r.Wire()) && whole.Storable(time.Now()):
 			return whole, nil
 		default:
 			failure = fault.Unavailable.Errorf("%s no longer has version %s", answer.Peer, r.Version())

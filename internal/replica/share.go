@@ -139,6 +139,6 @@ func (r *Replica) Offer(ctx context.Context, caller guard.Caller, offer *wire.Of
 			reply.Wanted = append(reply.Wanted, item.GetKey())
 		}
 	}
-	left, err := r.Absorb(ctx, state, caller.Name, offer.GetBundles())
+	left, err := r.Absorb(ctx, state, caller.Name, offer.GetRegister(), offer.GetBundles())
 	return reply, cmp.Or(err, left.Undecided)
 }

@@ -19,10 +19,12 @@ const (
 	vouched        = "vouched for by other replicas"
 )
 
-// aheadOfClock bounds counters, so that no writer can run a key out of stamps.
+// aheadOfClock bounds counters, so that no writer can run a key out of stamps or ballots.
 func aheadOfClock(r *record.Record) bool {
-	return r.Stamp.Counter > uint64(max(time.Now().UnixMicro(), 0))
+	return pastClock(max(r.Stamp.Counter, r.Stamp.Step, r.Ballot().Round))
 }
+
+func pastClock(counter uint64) bool { return counter > uint64(max(time.Now().UnixMicro(), 0)) }
 
 // vet decides on a record that comes from someone other than its writer. It passes
 // if the writer may write it now, or if so many replicas hold it that one of them
@@ -36,12 +38,12 @@ func (c *call) vet(ctx context.Context, r *record.Record) (engine.Decision, erro
 	return c.seekVouchers(ctx, r)
 }
 
-// authorise decides whether the writer of r may write it now.
+// authorise decides whether the author of r may write it now.
 func (c *call) authorise(ctx context.Context, r *record.Record) (engine.Decision, error) {
 	if aheadOfClock(r) {
 		return engine.Decision{Rule: counterTooHigh}, nil
 	}
-	writer, _ := c.View.State().Identity(r.Writer) // known, since r is verified
+	writer, _ := c.View.State().Identity(r.Author()) // known, since r is verified
 	return c.Guard.Decide(ctx, guard.Author(writer), c.writeFacts(r))
 }
 

@@ -3,11 +3,13 @@ package replica
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 )
@@ -26,7 +28,7 @@ func actionOf(kind wire.Kind) engine.Action {
 
 func (c *call) writeFacts(r *record.Record) engine.Facts {
 	facts := c.facts(actionOf(r.Kind))
-	facts.Size = r.Size
+	facts.Size = r.Content.Size
 	return facts
 }
 
@@ -47,7 +49,7 @@ func (c *call) prepare(ctx context.Context, kind wire.Kind) (*wire.KeyReply, err
 	}
 	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, List: c.list.Wire()}
 	if held != nil {
-		reply.Stamp = held.Stamp.Wire()
+		reply.Stamp, reply.Sealed = held.Stamp.Wire(), held.Content.Sealed && held.Live(time.Now())
 	}
 	if kind == wire.Kind_KIND_TOMBSTONE && !held.Live(time.Now()) && !held.Doubted() {
 		mayKnow, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
@@ -61,9 +63,14 @@ func (c *call) prepare(ctx context.Context, kind wire.Kind) (*wire.KeyReply, err
 
 // offered checks a record that the caller wants stored, and returns it with the
 // one that it would replace.
-func (c *call) offered(signed *wire.Record) (r, held *record.Record, err error) {
-	if r, err = record.Verify(c.state, c.key, signed); err == nil && !r.Whole() {
+func (c *call) offered(signed *wire.Record, registers ...wire.Register) (r, held *record.Record, err error) {
+	r, err = record.Verify(c.state, c.key, signed)
+	switch {
+	case err != nil:
+	case !slices.Contains(registers, r.Register()):
 		err = wire.ErrMalformed
+	default:
+		err = checkStorable(r)
 	}
 	if err != nil {
 		return nil, nil, c.View.Judge(c.caller.Name, err)
@@ -72,13 +79,24 @@ func (c *call) offered(signed *wire.Record) (r, held *record.Record, err error) 
 	return r, held, err
 }
 
-// write takes a record from its own writer.
+// checkStorable blames nobody for leaving out a body that has expired by their clock.
+func checkStorable(r *record.Record) error {
+	switch {
+	case r.Storable(time.Now()):
+		return nil
+	case r.Expires.IsZero():
+		return wire.ErrMalformed
+	}
+	return fault.Unavailable.Errorf("version %s of %q comes without its body, and has not expired here", r.Version(), r.Key)
+}
+
+// write takes a record from its author.
 func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, error) {
-	r, held, err := c.offered(signed)
+	r, held, err := c.offered(signed, wire.Register_REGISTER_VALUE, wire.Register_REGISTER_ACCESS)
 	if err != nil {
 		return nil, err
 	}
-	if r.Writer != c.caller.Name {
+	if r.Author() != c.caller.Name {
 		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
 	}
 	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
@@ -113,7 +131,7 @@ func (c *call) repair(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 	if !decision.Allow {
 		return c.turnDown(wire.Verdict_VERDICT_DENIED, c.repairEvent(nil, decision))
 	}
-	r, held, err := c.offered(signed)
+	r, held, err := c.offered(signed, wire.Register_REGISTER_VALUE, wire.Register_REGISTER_ACCESS)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"os"
+	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -13,10 +15,11 @@ import (
 	"example.com/orthant/overlay"
 )
 
-// damage is the partitions in which something could not be read.
+// damage is the partitions in which something could not be read. The index counts as one more.
 type damage struct {
 	mu         sync.Mutex
-	partitions [overlay.Partitions]bool
+	partitions [indexPartition + 1]bool
+	tables     map[string]bool // those that have been reported
 }
 
 // mark takes the first and the last Pebble key concerned.
@@ -25,11 +28,11 @@ func (d *damage) mark(first, last []byte) {
 		if len(name) < 2 {
 			return otherwise
 		}
-		return min(int(binary.BigEndian.Uint16(name)), overlay.Partitions-1)
+		return min(int(binary.BigEndian.Uint16(name)), indexPartition)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for partition := partitionOf(first, 0); partition <= partitionOf(last, overlay.Partitions-1); partition++ {
+	for partition := partitionOf(first, 0); partition <= partitionOf(last, indexPartition); partition++ {
 		d.partitions[partition] = true
 	}
 }
@@ -41,15 +44,23 @@ func (s *Store) damaged(name []byte) error {
 }
 
 // corrupt gives up on a whole table, since Pebble cannot cut one that it cannot read.
+// It does so once: a compaction may still stumble on a table that has been discarded.
 func (s *Store) corrupt(info pebble.DataCorruptionInfo) {
-	s.damage.mark(info.Bounds.Start, info.Bounds.End.Key)
+	table := fmt.Sprint(info.Path, info.Bounds) // one file may back several
+	s.damage.mu.Lock()
+	known := s.damage.tables[table]
+	s.damage.tables[table] = true
+	s.damage.mu.Unlock()
+	if !known {
+		s.damage.mark(info.Bounds.Start, info.Bounds.End.Key)
+	}
 }
 
 // Scrub reads all of a partition, so that damage is found before a caller needs it.
 func (s *Store) Scrub(partition overlay.Partition) (err error) {
-	for _, register := range wire.Registers() {
+	for _, register := range append(wire.Registers(), wire.Register_REGISTER_PROPOSAL) {
 		errScan := s.Scan(partition, register, "", func(r *record.Record) bool {
-			if keptApart(r) {
+			if keptApart(r) || r.Kind == wire.Kind_KIND_CHUNK {
 				_, err = s.Get(r.Key, register, record.MaxBody)
 			}
 			return err == nil
@@ -65,35 +76,54 @@ func (s *Store) Scrub(partition overlay.Partition) (err error) {
 }
 
 // DiscardDamaged deletes every partition in which damage was found, without reading
-// it, and returns how many those were.
+// it, and returns how many those were. It then builds the index again.
 func (s *Store) DiscardDamaged(ctx context.Context) (count int, err error) {
 	s.damage.mu.Lock()
 	damaged := s.damage.partitions
 	s.damage.mu.Unlock()
+	if !slices.Contains(damaged[:], true) {
+		return 0, nil
+	}
+	// First, so that it is built again after a crash too.
+	if err := s.excise(ctx, indexPartition, indexPartition+1); err != nil {
+		return 0, err
+	}
 	for start := overlay.Partition(0); start < overlay.Partitions; start++ {
 		end := start
 		for end < overlay.Partitions && damaged[end] {
 			end++
 		}
 		if end > start {
-			if err := s.excise(ctx, start, end); err != nil {
+			if err := s.discard(ctx, start, end); err != nil {
 				return count, err
 			}
 			count, start = count+int(end-start), end
 		}
 	}
-	return count, nil
+	return count, s.ensureIndex()
 }
 
-func (s *Store) excise(ctx context.Context, start, end overlay.Partition) error {
+func (s *Store) discard(ctx context.Context, start, end overlay.Partition) error {
 	for partition := start; partition < end; partition++ {
 		s.locks[partition].Lock()
 		defer s.locks[partition].Unlock()
 	}
+	clear(s.digests[start:end])
+	err := s.excise(ctx, start, end)
+	for partition := start; partition < end && err == nil; partition++ {
+		err = os.RemoveAll(s.chunkDir(partition))
+	}
+	return err
+}
+
+func (s *Store) excise(ctx context.Context, start, end overlay.Partition) error {
 	if err := s.db.Excise(ctx, pebble.KeyRange{Start: partitionPrefix(start), End: partitionPrefix(end)}); err != nil {
 		return err
 	}
-	clear(s.digests[start:end])
+	// Pebble only queues a cut that overlaps its memtable, and reads the bad table until that is flushed.
+	if err := s.db.Flush(); err != nil {
+		return err
+	}
 	s.damage.mu.Lock()
 	defer s.damage.mu.Unlock()
 	clear(s.damage.partitions[start:end])
@@ -104,5 +134,5 @@ func (s *Store) excise(ctx context.Context, start, end overlay.Partition) error 
 func (s *Store) IsDamaged() bool {
 	s.damage.mu.Lock()
 	defer s.damage.mu.Unlock()
-	return s.damage.partitions != [overlay.Partitions]bool{}
+	return slices.Contains(s.damage.partitions[:], true)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"google.golang.org/protobuf/proto"
@@ -17,9 +18,12 @@ import (
 
 // A Pebble key is the partition in two bytes, one of these, and the key's name.
 const (
-	valueRecord  = 'v'
-	accessRecord = 'a'
-	valueBody    = 'b'
+	valueRecord    = 'v'
+	accessRecord   = 'a'
+	valueBody      = 'b'
+	partRecord     = 'c'
+	proposalRecord = 'p'
+	promiseTag     = 'q'
 )
 
 // A larger body is kept apart from its header, which most calls want alone.
@@ -45,10 +49,16 @@ func (at slot) name(tag byte) []byte {
 }
 
 func (at slot) tag() byte {
-	if at.register == wire.Register_REGISTER_ACCESS {
+	switch at.register {
+	case wire.Register_REGISTER_ACCESS:
 		return accessRecord
+	case wire.Register_REGISTER_PART:
+		return partRecord
+	case wire.Register_REGISTER_PROPOSAL:
+		return proposalRecord
+	default:
+		return valueRecord
 	}
-	return valueRecord
 }
 
 // following returns the bounds of the later slots of this partition and register.
@@ -57,7 +67,7 @@ func (at slot) following() (lower, upper []byte) {
 }
 
 func keptApart(r *record.Record) bool {
-	return r != nil && r.Kind == wire.Kind_KIND_VALUE && r.Size > maxInlineBody
+	return r != nil && r.Register() == wire.Register_REGISTER_VALUE && r.Size > maxInlineBody
 }
 
 // bodyContext ties a body to its header, so that no other can be put in its place.
@@ -66,18 +76,20 @@ func bodyContext(name []byte, r *record.Record) []byte {
 	return slices.Concat(name, digest[:])
 }
 
-func (s *Store) write(batch *pebble.Batch, at slot, old, r *record.Record) error {
-	signed := r.Wire()
+func (s *Store) write(batch *pebble.Batch, at slot, old, r *record.Record) (err error) {
+	signed := r.WithoutBody().Wire()
 	switch name := at.name(valueBody); {
-	case keptApart(r):
-		if err := s.set(batch, name, signed.GetBody(), bodyContext(name, r)); err != nil {
-			return err
-		}
-		signed = &wire.Record{Header: signed.GetHeader(), Signature: signed.GetSignature(), Batch: signed.GetBatch(), Doubted: r.Doubted()}
+	case r.Kind == wire.Kind_KIND_CHUNK:
+		err = s.writeChunk(at, r.Wire().GetBody())
+	case keptApart(r) && r.Whole():
+		err = s.set(batch, name, r.Wire().GetBody(), bodyContext(name, r))
 	case keptApart(old):
-		if err := batch.Delete(name, nil); err != nil {
-			return err
-		}
+		signed, err = r.Wire(), batch.Delete(name, nil)
+	default:
+		signed = r.Wire()
+	}
+	if err != nil {
+		return err
 	}
 	encoded, err := proto.Marshal(signed)
 	if err != nil {
@@ -95,50 +107,56 @@ func (s *Store) set(batch *pebble.Batch, name, plain, context []byte) error {
 	return batch.Set(name, sealed, nil)
 }
 
-func (s *Store) read(at slot, bodyLimit int64) (*record.Record, error) {
-	name := at.name(at.tag())
+// get returns nil for a name that is not there. No entry is empty.
+func (s *Store) get(name, context []byte) ([]byte, error) {
 	sealed, closer, err := s.db.Get(name)
 	if errors.Is(err, pebble.ErrNotFound) {
 		return nil, nil
 	}
 	if err != nil {
-		return nil, err
-	}
-	signed, err := s.unseal(name, sealed)
-	if err = errors.Join(err, closer.Close()); err != nil {
-		return nil, err
-	}
-	r, err := restore(signed, bodyLimit)
-	if err != nil || !keptApart(r) || r.Size > bodyLimit {
-		return r, err
-	}
-	name = at.name(valueBody)
-	if sealed, closer, err = s.db.Get(name); err != nil {
-		if errors.Is(err, pebble.ErrNotFound) {
-			return nil, s.damaged(name)
-		}
-		return nil, fmt.Errorf("read the body of %q: %w", at.key, err)
+		return nil, fmt.Errorf("read %q: %w", name[3:], err)
 	}
 	defer closer.Close()
-	if signed.Body, err = s.config.Cipher.Decrypt(sealed, bodyContext(name, r)); err != nil {
+	plain, err := s.config.Cipher.Decrypt(sealed, context)
+	if err != nil || len(plain) == 0 {
 		return nil, s.damaged(name)
+	}
+	return plain, nil
+}
+
+func (s *Store) read(at slot, bodyLimit int64) (*record.Record, error) {
+	name := at.name(at.tag())
+	encoded, err := s.get(name, name)
+	if encoded == nil {
+		return nil, err
+	}
+	r, err := s.restore(name, encoded)
+	switch {
+	case err != nil:
+		return nil, err
+	case r.Size > bodyLimit || isSpent(r):
+		return r.WithoutBody(), nil
+	case r.Kind == wire.Kind_KIND_CHUNK:
+		r.Wire().Body, err = s.readChunk(at)
+	case keptApart(r):
+		r.Wire().Body, err = s.get(at.name(valueBody), bodyContext(at.name(valueBody), r))
+	}
+	if err == nil && !r.Storable(time.Now()) {
+		err = s.damaged(name)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return r, nil
 }
 
-func (s *Store) unseal(name, sealed []byte) (*wire.Record, error) {
+// isSpent reports whether a value has expired by every clock that may ask for its body.
+func isSpent(r *record.Record) bool { return r.Expired(time.Now().Add(-record.SkewMargin)) }
+
+func (s *Store) restore(name, encoded []byte) (*record.Record, error) {
 	signed := &wire.Record{}
-	if encoded, err := s.config.Cipher.Decrypt(sealed, name); err != nil || wire.Decode(encoded, signed) != nil {
+	if wire.Decode(encoded, signed) != nil {
 		return nil, s.damaged(name)
 	}
-	return signed, nil
-}
-
-// restore makes a record of signed, which it keeps, without a body past bodyLimit.
-func restore(signed *wire.Record, bodyLimit int64) (*record.Record, error) {
-	r, err := record.Restore(signed)
-	if err == nil && r.Kind == wire.Kind_KIND_VALUE && r.Size > bodyLimit {
-		signed.Body = nil
-	}
-	return r, err
+	return record.Restore(signed)
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
 	"log/slog"
 
@@ -20,6 +21,13 @@ func pebbleOptions(log *slog.Logger, corrupt func(pebble.DataCorruptionInfo)) *p
 	}
 	// Most keys have no access list, and every call looks for one.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// No table holds both records and index, so damage to one spreads no further than it must.
+	options.Experimental.SpanPolicyFunc = func(start []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
+		if border := partitionPrefix(indexPartition); bytes.Compare(start, border) < 0 {
+			end = border
+		}
+		return pebble.SpanPolicy{}, end, nil
+	}
 	// Ciphertext does not compress.
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	return options

@@ -47,13 +47,18 @@ func (s *Store) free() (uint64, error) {
 // takes no more space than that may use most of the reserve, so that a full peer can
 // be emptied and its access still be withdrawn.
 func (s *Store) HasRoom(r, held *record.Record) error {
+	needed := s.config.Reserve + 2*uint64(len(r.Wire().GetBody())) // in the log, then in a table
+	takesAway := r.Kind == wire.Kind_KIND_TOMBSTONE || r.Kind == wire.Kind_KIND_ACCESS
+	if takesAway && held != nil && r.Size <= held.Size {
+		needed = s.config.Reserve / 16
+	}
+	return s.hasFree(needed)
+}
+
+func (s *Store) hasFree(needed uint64) error {
 	free, err := s.free()
 	if err != nil {
 		return err
-	}
-	needed := s.config.Reserve + 2*uint64(len(r.Wire().GetBody())) // in the log, then in a table
-	if r.Kind != wire.Kind_KIND_VALUE && held != nil && r.Size <= held.Size {
-		needed = s.config.Reserve / 16
 	}
 	if free < needed {
 		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", free>>20, needed>>20)

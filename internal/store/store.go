@@ -1,4 +1,4 @@
-// Package store keeps a replica's records on disk, in Pebble.
+// Package store keeps a replica's records on disk: in Pebble, and each chunk's bytes in a file.
 //
 // Each register holds the greatest record that it was given. Nothing is visible
 // before it is synced, and all but the keys' names is encrypted and authenticated,
@@ -11,8 +11,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/tink-crypto/tink-go/v2/tink"
@@ -47,12 +49,15 @@ type Store struct {
 
 // Open opens the store in config.Dir, or makes one there.
 func Open(config Config) (*Store, error) {
-	s := &Store{config: config}
+	s := &Store{config: config, damage: damage{tables: map[string]bool{}}}
 	// Opening writes too.
 	_ = s.Tend() // it fails where there is no store yet
 	var err error
 	if s.db, err = pebble.Open(config.Dir, pebbleOptions(config.Log, s.corrupt)); err != nil {
 		return nil, fmt.Errorf("open the store in %s: %w", config.Dir, err)
+	}
+	if err := s.ensureIndex(); err != nil && !s.IsDamaged() { // mending builds it again
+		return nil, errors.Join(fmt.Errorf("index the store in %s: %w", config.Dir, err), s.Close())
 	}
 	return s, nil
 }
@@ -60,8 +65,8 @@ func Open(config Config) (*Store, error) {
 // Close closes the store, which must no longer be in use.
 func (s *Store) Close() error { return s.db.Close() }
 
-// Get returns what a register holds, which may be nil. A value's body is left out
-// if it is larger than bodyLimit.
+// Get returns what a register holds, which may be nil. A body other than a list's
+// is left out if it is larger than bodyLimit, or has long expired.
 func (s *Store) Get(key acl.Key, register wire.Register, bodyLimit int64) (*record.Record, error) {
 	at := slotOf(key, register)
 	s.locks[at.partition].RLock()
@@ -77,7 +82,7 @@ func (s *Store) Put(still func() error, records ...*record.Record) error {
 	newest := make(map[slot]*record.Record, len(records))
 	var partitions []overlay.Partition
 	for _, r := range records {
-		if !r.Whole() {
+		if !r.Storable(time.Now()) {
 			return errors.New("a record cannot be stored without its body")
 		}
 		if at := slotOf(r.Key, r.Register()); r.Supersedes(newest[at]) {
@@ -107,13 +112,26 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 		if !r.Supersedes(held) {
 			continue
 		}
+		if at.register == wire.Register_REGISTER_PROPOSAL {
+			switch due, err := s.isDue(r); {
+			case err != nil:
+				return err
+			case !due:
+				continue
+			}
+		}
 		if err := s.HasRoom(r, held); err != nil {
 			return err
 		}
 		if err := s.write(batch, at, held, r); err != nil {
 			return err
 		}
-		changes[at.partition] = changes[at.partition].toggle(held).toggle(r)
+		if err := s.index(batch, at, held, r, records); err != nil {
+			return err
+		}
+		if at.register != wire.Register_REGISTER_PROPOSAL {
+			changes[at.partition] = changes[at.partition].toggle(held).toggle(r)
+		}
 	}
 	if batch.Empty() {
 		return nil
@@ -127,7 +145,7 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 	return nil
 }
 
-// Scan passes visit the records of a partition, without values' bodies, in key
+// Scan passes visit the records of a partition, without bodies other than lists', in key
 // order from after the given key, until visit returns false.
 func (s *Store) Scan(partition overlay.Partition, register wire.Register, after acl.Key, visit func(*record.Record) bool) error {
 	s.locks[partition].RLock()
@@ -151,12 +169,12 @@ func (s *Store) walk(iterator *pebble.Iterator, visit func(*record.Record) bool)
 		if err != nil {
 			return errors.Join(err, iterator.Close())
 		}
-		signed, err := s.unseal(iterator.Key(), sealed)
+		encoded, err := s.config.Cipher.Decrypt(sealed, iterator.Key())
 		if err != nil {
-			return errors.Join(err, iterator.Close())
+			return errors.Join(s.damaged(iterator.Key()), iterator.Close())
 		}
-		r, err := restore(signed, 0)
-		if err != nil || !visit(r) {
+		r, err := s.restore(iterator.Key(), encoded)
+		if err != nil || !visit(r.WithoutBody()) {
 			return errors.Join(err, iterator.Close())
 		}
 	}
@@ -181,6 +199,16 @@ func (s *Store) Drop(still func() error, partition overlay.Partition) error {
 		return err
 	}
 	s.digests[partition] = keptDigest{}
-	// What a crash brings back is dropped again at the next start.
-	return s.db.DeleteRange(partitionPrefix(partition), partitionPrefix(partition+1), pebble.NoSync)
+	batch := s.db.NewBatch()
+	defer batch.Close()
+	// Where the partition is damaged, mending builds the whole index again.
+	_ = s.eachEntry(partition, func(entry []byte) error { return batch.Delete(entry, nil) })
+	if err := batch.DeleteRange(partitionPrefix(partition), partitionPrefix(partition+1), nil); err != nil {
+		return err
+	}
+	// Synced, so that no crash brings back a chunk's record without its file.
+	if err := batch.Commit(&pebble.WriteOptions{Sync: s.HasChunks(partition)}); err != nil {
+		return err
+	}
+	return os.RemoveAll(s.chunkDir(partition))
 }

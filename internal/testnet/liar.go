@@ -66,11 +66,12 @@ type Liar struct {
 	// Lies counts its answers about keys, so that a test can show that it was asked.
 	Lies atomic.Int64
 
-	lie   Lie
-	ready atomic.Bool
-	mu    sync.Mutex
-	sent  map[string][]*record.Record
-	stock []*record.Record
+	lie      Lie
+	ready    atomic.Bool
+	mu       sync.Mutex
+	sent     map[string][]*record.Record
+	stock    []*record.Record
+	handlers sync.Map // of transport.Method to transport.Handler
 }
 
 // Corrupt stops a peer, and answers in its place from then on. The liar claims to
@@ -113,7 +114,15 @@ func (l *Liar) PlayAlong() (stop func()) {
 	return stop
 }
 
-func (l *Liar) handle(_ context.Context, request transport.Request) ([]byte, error) {
+// Answer has handler answer a method from now on.
+func (l *Liar) Answer(method transport.Method, handler transport.Handler) {
+	l.handlers.Store(method, handler)
+}
+
+func (l *Liar) handle(ctx context.Context, request transport.Request) ([]byte, error) {
+	if handler, own := l.handlers.Load(request.Method); own {
+		return handler.(transport.Handler)(ctx, request)
+	}
 	var key wire.KeyRequest
 	switch {
 	case request.Method == wire.MethodInventory, request.Method == wire.MethodFetch, request.Method == wire.MethodCompare:

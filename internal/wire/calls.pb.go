@@ -29,6 +29,8 @@ const (
 	Verdict_VERDICT_DENIED      Verdict = 2 // by policy
 	Verdict_VERDICT_REFUSED     Verdict = 3 // the caller is allowed, but the record is not taken, or the subject of an Explain is denied
 	Verdict_VERDICT_STALE       Verdict = 4 // the replica is at another epoch
+	Verdict_VERDICT_OUTBID      Verdict = 5 // it has promised a higher ballot
+	Verdict_VERDICT_OTHER_BASE  Verdict = 6 // it holds another value than the base
 )
 
 // Enum value maps for Verdict.
@@ -39,6 +41,8 @@ var (
 		2: "VERDICT_DENIED",
 		3: "VERDICT_REFUSED",
 		4: "VERDICT_STALE",
+		5: "VERDICT_OUTBID",
+		6: "VERDICT_OTHER_BASE",
 	}
 	Verdict_value = map[string]int32{
 		"VERDICT_UNSPECIFIED": 0,
@@ -46,6 +50,8 @@ var (
 		"VERDICT_DENIED":      2,
 		"VERDICT_REFUSED":     3,
 		"VERDICT_STALE":       4,
+		"VERDICT_OUTBID":      5,
+		"VERDICT_OTHER_BASE":  6,
 	}
 )
 
@@ -128,6 +134,11 @@ type KeyRequest struct {
 	//	*KeyRequest_Repair
 	//	*KeyRequest_Explain
 	//	*KeyRequest_Peek
+	//	*KeyRequest_Bid
+	//	*KeyRequest_Accept
+	//	*KeyRequest_PutPart
+	//	*KeyRequest_GetPart
+	//	*KeyRequest_Consult
 	Op            isKeyRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -259,6 +270,51 @@ func (x *KeyRequest) GetPeek() *Peek {
 	return nil
 }
 
+func (x *KeyRequest) GetBid() *Bid {
+	if x != nil {
+		if x, ok := x.Op.(*KeyRequest_Bid); ok {
+			return x.Bid
+		}
+	}
+	return nil
+}
+
+func (x *KeyRequest) GetAccept() *Record {
+	if x != nil {
+		if x, ok := x.Op.(*KeyRequest_Accept); ok {
+			return x.Accept
+		}
+	}
+	return nil
+}
+
+func (x *KeyRequest) GetPutPart() *Record {
+	if x != nil {
+		if x, ok := x.Op.(*KeyRequest_PutPart); ok {
+			return x.PutPart
+		}
+	}
+	return nil
+}
+
+func (x *KeyRequest) GetGetPart() *Read {
+	if x != nil {
+		if x, ok := x.Op.(*KeyRequest_GetPart); ok {
+			return x.GetPart
+		}
+	}
+	return nil
+}
+
+func (x *KeyRequest) GetConsult() *Consult {
+	if x != nil {
+		if x, ok := x.Op.(*KeyRequest_Consult); ok {
+			return x.Consult
+		}
+	}
+	return nil
+}
+
 type isKeyRequest_Op interface {
 	isKeyRequest_Op()
 }
@@ -287,6 +343,26 @@ type KeyRequest_Peek struct {
 	Peek *Peek `protobuf:"bytes,11,opt,name=peek,proto3,oneof"`
 }
 
+type KeyRequest_Bid struct {
+	Bid *Bid `protobuf:"bytes,12,opt,name=bid,proto3,oneof"`
+}
+
+type KeyRequest_Accept struct {
+	Accept *Record `protobuf:"bytes,13,opt,name=accept,proto3,oneof"` // a proposal, from its endorser
+}
+
+type KeyRequest_PutPart struct {
+	PutPart *Record `protobuf:"bytes,14,opt,name=put_part,json=putPart,proto3,oneof"` // key is the part's name
+}
+
+type KeyRequest_GetPart struct {
+	GetPart *Read `protobuf:"bytes,15,opt,name=get_part,json=getPart,proto3,oneof"` // likewise
+}
+
+type KeyRequest_Consult struct {
+	Consult *Consult `protobuf:"bytes,16,opt,name=consult,proto3,oneof"`
+}
+
 func (*KeyRequest_Read) isKeyRequest_Op() {}
 
 func (*KeyRequest_Prepare) isKeyRequest_Op() {}
@@ -298,6 +374,16 @@ func (*KeyRequest_Repair) isKeyRequest_Op() {}
 func (*KeyRequest_Explain) isKeyRequest_Op() {}
 
 func (*KeyRequest_Peek) isKeyRequest_Op() {}
+
+func (*KeyRequest_Bid) isKeyRequest_Op() {}
+
+func (*KeyRequest_Accept) isKeyRequest_Op() {}
+
+func (*KeyRequest_PutPart) isKeyRequest_Op() {}
+
+func (*KeyRequest_GetPart) isKeyRequest_Op() {}
+
+func (*KeyRequest_Consult) isKeyRequest_Op() {}
 
 type Read struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -493,23 +579,148 @@ func (x *Peek) GetBodyLimit() int64 {
 	return 0
 }
 
+// Bid asks for a promise to accept no lower ballot for the successor of a value.
+type Bid struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Base          *Stamp                 `protobuf:"bytes,1,opt,name=base,proto3" json:"base,omitempty"`
+	Ballot        *Ballot                `protobuf:"bytes,2,opt,name=ballot,proto3" json:"ballot,omitempty"`
+	Kind          Kind                   `protobuf:"varint,3,opt,name=kind,proto3,enum=orthant.v1.Kind" json:"kind,omitempty"` // what the caller means to write
+	BodyLimit     int64                  `protobuf:"varint,4,opt,name=body_limit,json=bodyLimit,proto3" json:"body_limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bid) Reset() {
+	*x = Bid{}
+	mi := &file_internal_wire_calls_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bid) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bid) ProtoMessage() {}
+
+func (x *Bid) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bid.ProtoReflect.Descriptor instead.
+func (*Bid) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Bid) GetBase() *Stamp {
+	if x != nil {
+		return x.Base
+	}
+	return nil
+}
+
+func (x *Bid) GetBallot() *Ballot {
+	if x != nil {
+		return x.Ballot
+	}
+	return nil
+}
+
+func (x *Bid) GetKind() Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Kind_KIND_UNSPECIFIED
+}
+
+func (x *Bid) GetBodyLimit() int64 {
+	if x != nil {
+		return x.BodyLimit
+	}
+	return 0
+}
+
+// Consult is a question about a key, from a holder of a part that names it as its parent.
+type Consult struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Part          *Record                `protobuf:"bytes,1,opt,name=part,proto3" json:"part,omitempty"`         // without its body
+	Manifest      *Stamp                 `protobuf:"bytes,2,opt,name=manifest,proto3" json:"manifest,omitempty"` // as in the upload's last pulse
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Consult) Reset() {
+	*x = Consult{}
+	mi := &file_internal_wire_calls_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Consult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Consult) ProtoMessage() {}
+
+func (x *Consult) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Consult.ProtoReflect.Descriptor instead.
+func (*Consult) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Consult) GetPart() *Record {
+	if x != nil {
+		return x.Part
+	}
+	return nil
+}
+
+func (x *Consult) GetManifest() *Stamp {
+	if x != nil {
+		return x.Manifest
+	}
+	return nil
+}
+
 type KeyReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Verdict       Verdict                `protobuf:"varint,1,opt,name=verdict,proto3,enum=orthant.v1.Verdict" json:"verdict,omitempty"`
 	Reason        string                 `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
 	LedgerIndex   uint64                 `protobuf:"varint,3,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	List          *Record                `protobuf:"bytes,4,opt,name=list,proto3" json:"list,omitempty"`
-	Record        *Record                `protobuf:"bytes,5,opt,name=record,proto3" json:"record,omitempty"`  // for Read and Peek
-	Stamp         *Stamp                 `protobuf:"bytes,6,opt,name=stamp,proto3" json:"stamp,omitempty"`    // for Prepare
-	Absent        bool                   `protobuf:"varint,7,opt,name=absent,proto3" json:"absent,omitempty"` // for Prepare of a tombstone: no value, and the caller may know
-	Load          uint32                 `protobuf:"varint,8,opt,name=load,proto3" json:"load,omitempty"`     // as in Vitals
+	Record        *Record                `protobuf:"bytes,5,opt,name=record,proto3" json:"record,omitempty"`       // what the register holds: for an OK to a Bid, the proposal accepted
+	Stamp         *Stamp                 `protobuf:"bytes,6,opt,name=stamp,proto3" json:"stamp,omitempty"`         // for Prepare
+	Absent        bool                   `protobuf:"varint,7,opt,name=absent,proto3" json:"absent,omitempty"`      // for Prepare of a tombstone: no value, and the caller may know
+	Load          uint32                 `protobuf:"varint,8,opt,name=load,proto3" json:"load,omitempty"`          // as in Vitals
+	Sealed        bool                   `protobuf:"varint,9,opt,name=sealed,proto3" json:"sealed,omitempty"`      // for Prepare: the value is sealed
+	Promised      *Ballot                `protobuf:"bytes,10,opt,name=promised,proto3" json:"promised,omitempty"`  // with OUTBID
+	Released      bool                   `protobuf:"varint,11,opt,name=released,proto3" json:"released,omitempty"` // for Consult: the key has no use for the upload
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *KeyReply) Reset() {
 	*x = KeyReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[6]
+	mi := &file_internal_wire_calls_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -521,7 +732,7 @@ func (x *KeyReply) String() string {
 func (*KeyReply) ProtoMessage() {}
 
 func (x *KeyReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[6]
+	mi := &file_internal_wire_calls_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -534,7 +745,7 @@ func (x *KeyReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyReply.ProtoReflect.Descriptor instead.
 func (*KeyReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{6}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *KeyReply) GetVerdict() Verdict {
@@ -593,6 +804,27 @@ func (x *KeyReply) GetLoad() uint32 {
 	return 0
 }
 
+func (x *KeyReply) GetSealed() bool {
+	if x != nil {
+		return x.Sealed
+	}
+	return false
+}
+
+func (x *KeyReply) GetPromised() *Ballot {
+	if x != nil {
+		return x.Promised
+	}
+	return nil
+}
+
+func (x *KeyReply) GetReleased() bool {
+	if x != nil {
+		return x.Released
+	}
+	return false
+}
+
 // InventoryRequest asks a replica what it holds, for a peer that copies from it.
 type InventoryRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -607,7 +839,7 @@ type InventoryRequest struct {
 
 func (x *InventoryRequest) Reset() {
 	*x = InventoryRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[7]
+	mi := &file_internal_wire_calls_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -619,7 +851,7 @@ func (x *InventoryRequest) String() string {
 func (*InventoryRequest) ProtoMessage() {}
 
 func (x *InventoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[7]
+	mi := &file_internal_wire_calls_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -632,7 +864,7 @@ func (x *InventoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventoryRequest.ProtoReflect.Descriptor instead.
 func (*InventoryRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{7}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *InventoryRequest) GetEpoch() uint64 {
@@ -679,7 +911,7 @@ type InventoryReply struct {
 
 func (x *InventoryReply) Reset() {
 	*x = InventoryReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[8]
+	mi := &file_internal_wire_calls_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -691,7 +923,7 @@ func (x *InventoryReply) String() string {
 func (*InventoryReply) ProtoMessage() {}
 
 func (x *InventoryReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[8]
+	mi := &file_internal_wire_calls_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -704,7 +936,7 @@ func (x *InventoryReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventoryReply.ProtoReflect.Descriptor instead.
 func (*InventoryReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{8}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *InventoryReply) GetItems() []*InventoryItem {
@@ -725,7 +957,7 @@ type InventoryItem struct {
 
 func (x *InventoryItem) Reset() {
 	*x = InventoryItem{}
-	mi := &file_internal_wire_calls_proto_msgTypes[9]
+	mi := &file_internal_wire_calls_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -737,7 +969,7 @@ func (x *InventoryItem) String() string {
 func (*InventoryItem) ProtoMessage() {}
 
 func (x *InventoryItem) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[9]
+	mi := &file_internal_wire_calls_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -750,7 +982,7 @@ func (x *InventoryItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventoryItem.ProtoReflect.Descriptor instead.
 func (*InventoryItem) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{9}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *InventoryItem) GetKey() string {
@@ -786,7 +1018,7 @@ type FetchRequest struct {
 
 func (x *FetchRequest) Reset() {
 	*x = FetchRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	mi := &file_internal_wire_calls_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -798,7 +1030,7 @@ func (x *FetchRequest) String() string {
 func (*FetchRequest) ProtoMessage() {}
 
 func (x *FetchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[10]
+	mi := &file_internal_wire_calls_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -811,7 +1043,7 @@ func (x *FetchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FetchRequest.ProtoReflect.Descriptor instead.
 func (*FetchRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{10}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FetchRequest) GetEpoch() uint64 {
@@ -851,7 +1083,7 @@ type FetchReply struct {
 
 func (x *FetchReply) Reset() {
 	*x = FetchReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	mi := &file_internal_wire_calls_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +1095,7 @@ func (x *FetchReply) String() string {
 func (*FetchReply) ProtoMessage() {}
 
 func (x *FetchReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[11]
+	mi := &file_internal_wire_calls_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +1108,7 @@ func (x *FetchReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FetchReply.ProtoReflect.Descriptor instead.
 func (*FetchReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{11}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FetchReply) GetBundles() []*Bundle {
@@ -886,7 +1118,7 @@ func (x *FetchReply) GetBundles() []*Bundle {
 	return nil
 }
 
-// Bundle is a key's list, and its value if that register was asked for.
+// Bundle is a key's list, and its record in the register asked for if that is another.
 type Bundle struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
@@ -898,7 +1130,7 @@ type Bundle struct {
 
 func (x *Bundle) Reset() {
 	*x = Bundle{}
-	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	mi := &file_internal_wire_calls_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -910,7 +1142,7 @@ func (x *Bundle) String() string {
 func (*Bundle) ProtoMessage() {}
 
 func (x *Bundle) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[12]
+	mi := &file_internal_wire_calls_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -923,7 +1155,7 @@ func (x *Bundle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bundle.ProtoReflect.Descriptor instead.
 func (*Bundle) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Bundle) GetKey() string {
@@ -959,7 +1191,7 @@ type CompareRequest struct {
 
 func (x *CompareRequest) Reset() {
 	*x = CompareRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	mi := &file_internal_wire_calls_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -971,7 +1203,7 @@ func (x *CompareRequest) String() string {
 func (*CompareRequest) ProtoMessage() {}
 
 func (x *CompareRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[13]
+	mi := &file_internal_wire_calls_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -984,7 +1216,7 @@ func (x *CompareRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareRequest.ProtoReflect.Descriptor instead.
 func (*CompareRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{13}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CompareRequest) GetEpoch() uint64 {
@@ -1017,7 +1249,7 @@ type CompareReply struct {
 
 func (x *CompareReply) Reset() {
 	*x = CompareReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	mi := &file_internal_wire_calls_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1029,7 +1261,7 @@ func (x *CompareReply) String() string {
 func (*CompareReply) ProtoMessage() {}
 
 func (x *CompareReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[14]
+	mi := &file_internal_wire_calls_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1042,7 +1274,7 @@ func (x *CompareReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareReply.ProtoReflect.Descriptor instead.
 func (*CompareReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{14}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CompareReply) GetDigests() []byte {
@@ -1066,7 +1298,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	mi := &file_internal_wire_calls_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1078,7 +1310,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[15]
+	mi := &file_internal_wire_calls_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1091,7 +1323,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{15}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Offer) GetEpoch() uint64 {
@@ -1138,7 +1370,7 @@ type OfferReply struct {
 
 func (x *OfferReply) Reset() {
 	*x = OfferReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	mi := &file_internal_wire_calls_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1150,7 +1382,7 @@ func (x *OfferReply) String() string {
 func (*OfferReply) ProtoMessage() {}
 
 func (x *OfferReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[16]
+	mi := &file_internal_wire_calls_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1163,7 +1395,7 @@ func (x *OfferReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfferReply.ProtoReflect.Descriptor instead.
 func (*OfferReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{16}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *OfferReply) GetWanted() []string {
@@ -1185,7 +1417,7 @@ type Flood struct {
 
 func (x *Flood) Reset() {
 	*x = Flood{}
-	mi := &file_internal_wire_calls_proto_msgTypes[17]
+	mi := &file_internal_wire_calls_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1429,7 @@ func (x *Flood) String() string {
 func (*Flood) ProtoMessage() {}
 
 func (x *Flood) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[17]
+	mi := &file_internal_wire_calls_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1442,7 @@ func (x *Flood) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flood.ProtoReflect.Descriptor instead.
 func (*Flood) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{17}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Flood) GetLedgerIndex() uint64 {
@@ -1246,7 +1478,7 @@ type Search struct {
 
 func (x *Search) Reset() {
 	*x = Search{}
-	mi := &file_internal_wire_calls_proto_msgTypes[18]
+	mi := &file_internal_wire_calls_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1258,7 +1490,7 @@ func (x *Search) String() string {
 func (*Search) ProtoMessage() {}
 
 func (x *Search) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[18]
+	mi := &file_internal_wire_calls_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1271,7 +1503,7 @@ func (x *Search) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Search.ProtoReflect.Descriptor instead.
 func (*Search) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{18}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Search) GetKey() string {
@@ -1311,7 +1543,7 @@ type FloodReply struct {
 
 func (x *FloodReply) Reset() {
 	*x = FloodReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[19]
+	mi := &file_internal_wire_calls_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1323,7 +1555,7 @@ func (x *FloodReply) String() string {
 func (*FloodReply) ProtoMessage() {}
 
 func (x *FloodReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[19]
+	mi := &file_internal_wire_calls_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1336,7 +1568,7 @@ func (x *FloodReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FloodReply.ProtoReflect.Descriptor instead.
 func (*FloodReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{19}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *FloodReply) GetClaims() []*Claim {
@@ -1357,7 +1589,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_internal_wire_calls_proto_msgTypes[20]
+	mi := &file_internal_wire_calls_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1369,7 +1601,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[20]
+	mi := &file_internal_wire_calls_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1382,7 +1614,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{20}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Claim) GetHolder() string {
@@ -1410,7 +1642,7 @@ type Broadcast struct {
 
 func (x *Broadcast) Reset() {
 	*x = Broadcast{}
-	mi := &file_internal_wire_calls_proto_msgTypes[21]
+	mi := &file_internal_wire_calls_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1422,7 +1654,7 @@ func (x *Broadcast) String() string {
 func (*Broadcast) ProtoMessage() {}
 
 func (x *Broadcast) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[21]
+	mi := &file_internal_wire_calls_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1435,7 +1667,7 @@ func (x *Broadcast) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Broadcast.ProtoReflect.Descriptor instead.
 func (*Broadcast) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{21}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Broadcast) GetRoot() string {
@@ -1467,7 +1699,7 @@ type SyncRequest struct {
 
 func (x *SyncRequest) Reset() {
 	*x = SyncRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[22]
+	mi := &file_internal_wire_calls_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1479,7 +1711,7 @@ func (x *SyncRequest) String() string {
 func (*SyncRequest) ProtoMessage() {}
 
 func (x *SyncRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[22]
+	mi := &file_internal_wire_calls_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1492,7 +1724,7 @@ func (x *SyncRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SyncRequest.ProtoReflect.Descriptor instead.
 func (*SyncRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{22}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *SyncRequest) GetHead() *Head {
@@ -1550,7 +1782,7 @@ type News struct {
 
 func (x *News) Reset() {
 	*x = News{}
-	mi := &file_internal_wire_calls_proto_msgTypes[23]
+	mi := &file_internal_wire_calls_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1562,7 +1794,7 @@ func (x *News) String() string {
 func (*News) ProtoMessage() {}
 
 func (x *News) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[23]
+	mi := &file_internal_wire_calls_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1575,7 +1807,7 @@ func (x *News) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use News.ProtoReflect.Descriptor instead.
 func (*News) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{23}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *News) GetHead() *Head {
@@ -1627,7 +1859,7 @@ type Vitals struct {
 
 func (x *Vitals) Reset() {
 	*x = Vitals{}
-	mi := &file_internal_wire_calls_proto_msgTypes[24]
+	mi := &file_internal_wire_calls_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1639,7 +1871,7 @@ func (x *Vitals) String() string {
 func (*Vitals) ProtoMessage() {}
 
 func (x *Vitals) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[24]
+	mi := &file_internal_wire_calls_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1652,7 +1884,7 @@ func (x *Vitals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vitals.ProtoReflect.Descriptor instead.
 func (*Vitals) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{24}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Vitals) GetLoad() uint32 {
@@ -1703,7 +1935,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_internal_wire_calls_proto_msgTypes[25]
+	mi := &file_internal_wire_calls_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1715,7 +1947,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[25]
+	mi := &file_internal_wire_calls_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1728,7 +1960,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{25}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Mark) GetIncarnation() string {
@@ -1770,7 +2002,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_internal_wire_calls_proto_msgTypes[26]
+	mi := &file_internal_wire_calls_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1782,7 +2014,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[26]
+	mi := &file_internal_wire_calls_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1795,7 +2027,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{26}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Receipt) GetHead() *Head {
@@ -1823,7 +2055,7 @@ type SubmitRequest struct {
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[27]
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1835,7 +2067,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[27]
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1848,7 +2080,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{27}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *SubmitRequest) GetLedgerIndex() uint64 {
@@ -1886,7 +2118,7 @@ type Deliberation struct {
 
 func (x *Deliberation) Reset() {
 	*x = Deliberation{}
-	mi := &file_internal_wire_calls_proto_msgTypes[28]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1898,7 +2130,7 @@ func (x *Deliberation) String() string {
 func (*Deliberation) ProtoMessage() {}
 
 func (x *Deliberation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[28]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1911,7 +2143,7 @@ func (x *Deliberation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deliberation.ProtoReflect.Descriptor instead.
 func (*Deliberation) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{28}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Deliberation) GetLedgerIndex() uint64 {
@@ -1963,7 +2195,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	mi := &file_internal_wire_calls_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1975,7 +2207,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	mi := &file_internal_wire_calls_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1988,7 +2220,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{29}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *AuditRequest) GetSubject() string {
@@ -2044,7 +2276,7 @@ type AuditReply struct {
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[30]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2056,7 +2288,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[30]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2069,7 +2301,7 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{30}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *AuditReply) GetLines() [][]byte {
@@ -2099,7 +2331,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\n" +
 	"\x19internal/wire/calls.proto\x12\n" +
 	"orthant.v1\x1a\x1ainternal/wire/ledger.proto\x1a\x1ainternal/wire/record.proto\"\a\n" +
-	"\x05Empty\"\xa5\x03\n" +
+	"\x05Empty\"\x89\x05\n" +
 	"\n" +
 	"KeyRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
@@ -2113,7 +2345,12 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x06repair\x18\t \x01(\v2\x12.orthant.v1.RecordH\x00R\x06repair\x12/\n" +
 	"\aexplain\x18\n" +
 	" \x01(\v2\x13.orthant.v1.ExplainH\x00R\aexplain\x12&\n" +
-	"\x04peek\x18\v \x01(\v2\x10.orthant.v1.PeekH\x00R\x04peekB\x04\n" +
+	"\x04peek\x18\v \x01(\v2\x10.orthant.v1.PeekH\x00R\x04peek\x12#\n" +
+	"\x03bid\x18\f \x01(\v2\x0f.orthant.v1.BidH\x00R\x03bid\x12,\n" +
+	"\x06accept\x18\r \x01(\v2\x12.orthant.v1.RecordH\x00R\x06accept\x12/\n" +
+	"\bput_part\x18\x0e \x01(\v2\x12.orthant.v1.RecordH\x00R\aputPart\x12-\n" +
+	"\bget_part\x18\x0f \x01(\v2\x10.orthant.v1.ReadH\x00R\agetPart\x12/\n" +
+	"\aconsult\x18\x10 \x01(\v2\x13.orthant.v1.ConsultH\x00R\aconsultB\x04\n" +
 	"\x02op\"%\n" +
 	"\x04Read\x12\x1d\n" +
 	"\n" +
@@ -2126,7 +2363,16 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04Peek\x120\n" +
 	"\bregister\x18\x01 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12\x1d\n" +
 	"\n" +
-	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\x9d\x02\n" +
+	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\x9d\x01\n" +
+	"\x03Bid\x12%\n" +
+	"\x04base\x18\x01 \x01(\v2\x11.orthant.v1.StampR\x04base\x12*\n" +
+	"\x06ballot\x18\x02 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\x12$\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x10.orthant.v1.KindR\x04kind\x12\x1d\n" +
+	"\n" +
+	"body_limit\x18\x04 \x01(\x03R\tbodyLimit\"`\n" +
+	"\aConsult\x12&\n" +
+	"\x04part\x18\x01 \x01(\v2\x12.orthant.v1.RecordR\x04part\x12-\n" +
+	"\bmanifest\x18\x02 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"\x81\x03\n" +
 	"\bKeyReply\x12-\n" +
 	"\averdict\x18\x01 \x01(\x0e2\x13.orthant.v1.VerdictR\averdict\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
@@ -2135,7 +2381,11 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x06record\x18\x05 \x01(\v2\x12.orthant.v1.RecordR\x06record\x12'\n" +
 	"\x05stamp\x18\x06 \x01(\v2\x11.orthant.v1.StampR\x05stamp\x12\x16\n" +
 	"\x06absent\x18\a \x01(\bR\x06absent\x12\x12\n" +
-	"\x04load\x18\b \x01(\rR\x04load\"\xb3\x01\n" +
+	"\x04load\x18\b \x01(\rR\x04load\x12\x16\n" +
+	"\x06sealed\x18\t \x01(\bR\x06sealed\x12.\n" +
+	"\bpromised\x18\n" +
+	" \x01(\v2\x12.orthant.v1.BallotR\bpromised\x12\x1a\n" +
+	"\breleased\x18\v \x01(\bR\breleased\"\xb3\x01\n" +
 	"\x10InventoryRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
@@ -2244,14 +2494,16 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"AuditReply\x12\x14\n" +
 	"\x05lines\x18\x01 \x03(\fR\x05lines\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x10\n" +
-	"\x03end\x18\x03 \x01(\x04R\x03end*n\n" +
+	"\x03end\x18\x03 \x01(\x04R\x03end*\x9a\x01\n" +
 	"\aVerdict\x12\x17\n" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
 	"VERDICT_OK\x10\x01\x12\x12\n" +
 	"\x0eVERDICT_DENIED\x10\x02\x12\x13\n" +
 	"\x0fVERDICT_REFUSED\x10\x03\x12\x11\n" +
-	"\rVERDICT_STALE\x10\x04B#Z!example.com/orthant/internal/wireb\x06proto3"
+	"\rVERDICT_STALE\x10\x04\x12\x12\n" +
+	"\x0eVERDICT_OUTBID\x10\x05\x12\x16\n" +
+	"\x12VERDICT_OTHER_BASE\x10\x06B#Z!example.com/orthant/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_calls_proto_rawDescOnce sync.Once
@@ -2266,7 +2518,7 @@ func file_internal_wire_calls_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_calls_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_internal_wire_calls_proto_goTypes = []any{
 	(Verdict)(0),             // 0: orthant.v1.Verdict
 	(*Empty)(nil),            // 1: orthant.v1.Empty
@@ -2275,86 +2527,100 @@ var file_internal_wire_calls_proto_goTypes = []any{
 	(*Prepare)(nil),          // 4: orthant.v1.Prepare
 	(*Explain)(nil),          // 5: orthant.v1.Explain
 	(*Peek)(nil),             // 6: orthant.v1.Peek
-	(*KeyReply)(nil),         // 7: orthant.v1.KeyReply
-	(*InventoryRequest)(nil), // 8: orthant.v1.InventoryRequest
-	(*InventoryReply)(nil),   // 9: orthant.v1.InventoryReply
-	(*InventoryItem)(nil),    // 10: orthant.v1.InventoryItem
-	(*FetchRequest)(nil),     // 11: orthant.v1.FetchRequest
-	(*FetchReply)(nil),       // 12: orthant.v1.FetchReply
-	(*Bundle)(nil),           // 13: orthant.v1.Bundle
-	(*CompareRequest)(nil),   // 14: orthant.v1.CompareRequest
-	(*CompareReply)(nil),     // 15: orthant.v1.CompareReply
-	(*Offer)(nil),            // 16: orthant.v1.Offer
-	(*OfferReply)(nil),       // 17: orthant.v1.OfferReply
-	(*Flood)(nil),            // 18: orthant.v1.Flood
-	(*Search)(nil),           // 19: orthant.v1.Search
-	(*FloodReply)(nil),       // 20: orthant.v1.FloodReply
-	(*Claim)(nil),            // 21: orthant.v1.Claim
-	(*Broadcast)(nil),        // 22: orthant.v1.Broadcast
-	(*SyncRequest)(nil),      // 23: orthant.v1.SyncRequest
-	(*News)(nil),             // 24: orthant.v1.News
-	(*Vitals)(nil),           // 25: orthant.v1.Vitals
-	(*Mark)(nil),             // 26: orthant.v1.Mark
-	(*Receipt)(nil),          // 27: orthant.v1.Receipt
-	(*SubmitRequest)(nil),    // 28: orthant.v1.SubmitRequest
-	(*Deliberation)(nil),     // 29: orthant.v1.Deliberation
-	(*AuditRequest)(nil),     // 30: orthant.v1.AuditRequest
-	(*AuditReply)(nil),       // 31: orthant.v1.AuditReply
-	(*Record)(nil),           // 32: orthant.v1.Record
-	(Kind)(0),                // 33: orthant.v1.Kind
-	(Register)(0),            // 34: orthant.v1.Register
-	(*Stamp)(nil),            // 35: orthant.v1.Stamp
-	(*Signed)(nil),           // 36: orthant.v1.Signed
-	(*Head)(nil),             // 37: orthant.v1.Head
-	(*Block)(nil),            // 38: orthant.v1.Block
-	(*Introduction)(nil),     // 39: orthant.v1.Introduction
-	(*Entry)(nil),            // 40: orthant.v1.Entry
+	(*Bid)(nil),              // 7: orthant.v1.Bid
+	(*Consult)(nil),          // 8: orthant.v1.Consult
+	(*KeyReply)(nil),         // 9: orthant.v1.KeyReply
+	(*InventoryRequest)(nil), // 10: orthant.v1.InventoryRequest
+	(*InventoryReply)(nil),   // 11: orthant.v1.InventoryReply
+	(*InventoryItem)(nil),    // 12: orthant.v1.InventoryItem
+	(*FetchRequest)(nil),     // 13: orthant.v1.FetchRequest
+	(*FetchReply)(nil),       // 14: orthant.v1.FetchReply
+	(*Bundle)(nil),           // 15: orthant.v1.Bundle
+	(*CompareRequest)(nil),   // 16: orthant.v1.CompareRequest
+	(*CompareReply)(nil),     // 17: orthant.v1.CompareReply
+	(*Offer)(nil),            // 18: orthant.v1.Offer
+	(*OfferReply)(nil),       // 19: orthant.v1.OfferReply
+	(*Flood)(nil),            // 20: orthant.v1.Flood
+	(*Search)(nil),           // 21: orthant.v1.Search
+	(*FloodReply)(nil),       // 22: orthant.v1.FloodReply
+	(*Claim)(nil),            // 23: orthant.v1.Claim
+	(*Broadcast)(nil),        // 24: orthant.v1.Broadcast
+	(*SyncRequest)(nil),      // 25: orthant.v1.SyncRequest
+	(*News)(nil),             // 26: orthant.v1.News
+	(*Vitals)(nil),           // 27: orthant.v1.Vitals
+	(*Mark)(nil),             // 28: orthant.v1.Mark
+	(*Receipt)(nil),          // 29: orthant.v1.Receipt
+	(*SubmitRequest)(nil),    // 30: orthant.v1.SubmitRequest
+	(*Deliberation)(nil),     // 31: orthant.v1.Deliberation
+	(*AuditRequest)(nil),     // 32: orthant.v1.AuditRequest
+	(*AuditReply)(nil),       // 33: orthant.v1.AuditReply
+	(*Record)(nil),           // 34: orthant.v1.Record
+	(Kind)(0),                // 35: orthant.v1.Kind
+	(Register)(0),            // 36: orthant.v1.Register
+	(*Stamp)(nil),            // 37: orthant.v1.Stamp
+	(*Ballot)(nil),           // 38: orthant.v1.Ballot
+	(*Signed)(nil),           // 39: orthant.v1.Signed
+	(*Head)(nil),             // 40: orthant.v1.Head
+	(*Block)(nil),            // 41: orthant.v1.Block
+	(*Introduction)(nil),     // 42: orthant.v1.Introduction
+	(*Entry)(nil),            // 43: orthant.v1.Entry
 }
 var file_internal_wire_calls_proto_depIdxs = []int32{
-	32, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
+	34, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
 	3,  // 1: orthant.v1.KeyRequest.read:type_name -> orthant.v1.Read
 	4,  // 2: orthant.v1.KeyRequest.prepare:type_name -> orthant.v1.Prepare
-	32, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
-	32, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
+	34, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
+	34, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
 	5,  // 5: orthant.v1.KeyRequest.explain:type_name -> orthant.v1.Explain
 	6,  // 6: orthant.v1.KeyRequest.peek:type_name -> orthant.v1.Peek
-	33, // 7: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
-	34, // 8: orthant.v1.Peek.register:type_name -> orthant.v1.Register
-	0,  // 9: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
-	32, // 10: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
-	32, // 11: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
-	35, // 12: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
-	34, // 13: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
-	10, // 14: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
-	34, // 15: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
-	13, // 16: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
-	32, // 17: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
-	32, // 18: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
-	34, // 19: orthant.v1.Offer.register:type_name -> orthant.v1.Register
-	10, // 20: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
-	13, // 21: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
-	36, // 22: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
-	21, // 23: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
-	24, // 24: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
-	37, // 25: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
-	36, // 26: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
-	25, // 27: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
-	26, // 28: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
-	37, // 29: orthant.v1.News.head:type_name -> orthant.v1.Head
-	38, // 30: orthant.v1.News.blocks:type_name -> orthant.v1.Block
-	36, // 31: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
-	25, // 32: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
-	26, // 33: orthant.v1.News.mark:type_name -> orthant.v1.Mark
-	37, // 34: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
-	39, // 35: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
-	40, // 36: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
-	36, // 37: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
-	37, // 38: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
-	39, // [39:39] is the sub-list for method output_type
-	39, // [39:39] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	7,  // 7: orthant.v1.KeyRequest.bid:type_name -> orthant.v1.Bid
+	34, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
+	34, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
+	3,  // 10: orthant.v1.KeyRequest.get_part:type_name -> orthant.v1.Read
+	8,  // 11: orthant.v1.KeyRequest.consult:type_name -> orthant.v1.Consult
+	35, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
+	36, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
+	37, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
+	38, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
+	35, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
+	34, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
+	37, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
+	0,  // 19: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
+	34, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
+	34, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
+	37, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
+	38, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
+	36, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
+	12, // 25: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
+	36, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
+	15, // 27: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
+	34, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
+	34, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
+	36, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
+	12, // 31: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
+	15, // 32: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
+	39, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
+	23, // 34: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
+	26, // 35: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
+	40, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
+	39, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
+	27, // 38: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
+	28, // 39: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
+	40, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
+	41, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
+	39, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
+	27, // 43: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
+	28, // 44: orthant.v1.News.mark:type_name -> orthant.v1.Mark
+	40, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
+	42, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
+	43, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
+	39, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
+	40, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
+	50, // [50:50] is the sub-list for method output_type
+	50, // [50:50] is the sub-list for method input_type
+	50, // [50:50] is the sub-list for extension type_name
+	50, // [50:50] is the sub-list for extension extendee
+	0,  // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_calls_proto_init() }
@@ -2371,6 +2637,11 @@ func file_internal_wire_calls_proto_init() {
 		(*KeyRequest_Repair)(nil),
 		(*KeyRequest_Explain)(nil),
 		(*KeyRequest_Peek)(nil),
+		(*KeyRequest_Bid)(nil),
+		(*KeyRequest_Accept)(nil),
+		(*KeyRequest_PutPart)(nil),
+		(*KeyRequest_GetPart)(nil),
+		(*KeyRequest_Consult)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2378,7 +2649,7 @@ func file_internal_wire_calls_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_calls_proto_rawDesc), len(file_internal_wire_calls_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   31,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1078,14 +1078,15 @@ func (x *Removal) GetPeer() string {
 
 // Settings replaces all of the cluster's settings.
 type Settings struct {
-	state             protoimpl.MessageState `protogen:"open.v1"`
-	Replicas          uint32                 `protobuf:"varint,1,opt,name=replicas,proto3" json:"replicas,omitempty"`
-	RepairDelayMicros int64                  `protobuf:"varint,2,opt,name=repair_delay_micros,json=repairDelayMicros,proto3" json:"repair_delay_micros,omitempty"`
-	PeersPerAddress   uint32                 `protobuf:"varint,3,opt,name=peers_per_address,json=peersPerAddress,proto3" json:"peers_per_address,omitempty"`
-	JoinsPerMinute    uint32                 `protobuf:"varint,4,opt,name=joins_per_minute,json=joinsPerMinute,proto3" json:"joins_per_minute,omitempty"`
-	LimitLoopback     bool                   `protobuf:"varint,5,opt,name=limit_loopback,json=limitLoopback,proto3" json:"limit_loopback,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	Replicas           uint32                 `protobuf:"varint,1,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	RepairDelayMicros  int64                  `protobuf:"varint,2,opt,name=repair_delay_micros,json=repairDelayMicros,proto3" json:"repair_delay_micros,omitempty"`
+	PeersPerAddress    uint32                 `protobuf:"varint,3,opt,name=peers_per_address,json=peersPerAddress,proto3" json:"peers_per_address,omitempty"`
+	JoinsPerMinute     uint32                 `protobuf:"varint,4,opt,name=joins_per_minute,json=joinsPerMinute,proto3" json:"joins_per_minute,omitempty"`
+	LimitLoopback      bool                   `protobuf:"varint,5,opt,name=limit_loopback,json=limitLoopback,proto3" json:"limit_loopback,omitempty"`
+	CleanupDelayMicros int64                  `protobuf:"varint,6,opt,name=cleanup_delay_micros,json=cleanupDelayMicros,proto3" json:"cleanup_delay_micros,omitempty"` // zero for an hour
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
@@ -1151,6 +1152,13 @@ func (x *Settings) GetLimitLoopback() bool {
 		return x.LimitLoopback
 	}
 	return false
+}
+
+func (x *Settings) GetCleanupDelayMicros() int64 {
+	if x != nil {
+		return x.CleanupDelayMicros
+	}
+	return 0
 }
 
 // Salvage lets the change of one epoch go on with whatever copies are left.
@@ -1644,13 +1652,14 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x05Leave\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x1d\n" +
 	"\aRemoval\x12\x12\n" +
-	"\x04peer\x18\x01 \x01(\tR\x04peer\"\xd3\x01\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x85\x02\n" +
 	"\bSettings\x12\x1a\n" +
 	"\breplicas\x18\x01 \x01(\rR\breplicas\x12.\n" +
 	"\x13repair_delay_micros\x18\x02 \x01(\x03R\x11repairDelayMicros\x12*\n" +
 	"\x11peers_per_address\x18\x03 \x01(\rR\x0fpeersPerAddress\x12(\n" +
 	"\x10joins_per_minute\x18\x04 \x01(\rR\x0ejoinsPerMinute\x12%\n" +
-	"\x0elimit_loopback\x18\x05 \x01(\bR\rlimitLoopback\"\x1f\n" +
+	"\x0elimit_loopback\x18\x05 \x01(\bR\rlimitLoopback\x120\n" +
+	"\x14cleanup_delay_micros\x18\x06 \x01(\x03R\x12cleanupDelayMicros\"\x1f\n" +
 	"\aSalvage\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"q\n" +
 	"\bRecovery\x12\x1a\n" +

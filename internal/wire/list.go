@@ -13,6 +13,8 @@ func (x *AccessList) Parse() (acl.List, error) {
 	return acl.NewList(x.GetReaders(), x.GetWriters())
 }
 
-// Registers returns a key's registers in the order in which they are copied. Lists
-// go first, because they decide which values may be taken.
-func Registers() []Register { return []Register{Register_REGISTER_ACCESS, Register_REGISTER_VALUE} }
+// Registers returns those that replicas keep alike, in the order in which they are
+// copied. Lists go first, because they decide which values may be taken.
+func Registers() []Register {
+	return []Register{Register_REGISTER_ACCESS, Register_REGISTER_VALUE, Register_REGISTER_PART}
+}

@@ -28,6 +28,8 @@ const (
 	Kind_KIND_VALUE       Kind = 1
 	Kind_KIND_TOMBSTONE   Kind = 2
 	Kind_KIND_ACCESS      Kind = 3 // the body is an AccessList
+	Kind_KIND_CHUNK       Kind = 4
+	Kind_KIND_PULSE       Kind = 5 // shows that an upload goes on
 )
 
 // Enum value maps for Kind.
@@ -37,12 +39,16 @@ var (
 		1: "KIND_VALUE",
 		2: "KIND_TOMBSTONE",
 		3: "KIND_ACCESS",
+		4: "KIND_CHUNK",
+		5: "KIND_PULSE",
 	}
 	Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED": 0,
 		"KIND_VALUE":       1,
 		"KIND_TOMBSTONE":   2,
 		"KIND_ACCESS":      3,
+		"KIND_CHUNK":       4,
+		"KIND_PULSE":       5,
 	}
 )
 
@@ -76,8 +82,10 @@ func (Kind) EnumDescriptor() ([]byte, []int) {
 type Register int32
 
 const (
-	Register_REGISTER_VALUE  Register = 0
-	Register_REGISTER_ACCESS Register = 1
+	Register_REGISTER_VALUE    Register = 0
+	Register_REGISTER_ACCESS   Register = 1
+	Register_REGISTER_PROPOSAL Register = 2
+	Register_REGISTER_PART     Register = 3 // its names are apart from those of keys
 )
 
 // Enum value maps for Register.
@@ -85,10 +93,14 @@ var (
 	Register_name = map[int32]string{
 		0: "REGISTER_VALUE",
 		1: "REGISTER_ACCESS",
+		2: "REGISTER_PROPOSAL",
+		3: "REGISTER_PART",
 	}
 	Register_value = map[string]int32{
-		"REGISTER_VALUE":  0,
-		"REGISTER_ACCESS": 1,
+		"REGISTER_VALUE":    0,
+		"REGISTER_ACCESS":   1,
+		"REGISTER_PROPOSAL": 2,
+		"REGISTER_PART":     3,
 	}
 )
 
@@ -119,14 +131,15 @@ func (Register) EnumDescriptor() ([]byte, []int) {
 	return file_internal_wire_record_proto_rawDescGZIP(), []int{1}
 }
 
-// Record is one immutable version of a key's value or access list.
+// Record is one immutable version of a key's value or access list, or a part of an upload.
 type Record struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Header        []byte                 `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"` // an encoded Header, kept byte for byte as it was signed
 	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
-	Batch         *Batch                 `protobuf:"bytes,3,opt,name=batch,proto3" json:"batch,omitempty"`      // absent when the signature covers this header alone
-	Body          []byte                 `protobuf:"bytes,4,opt,name=body,proto3" json:"body,omitempty"`        // left out where only the header is wanted
-	Doubted       bool                   `protobuf:"varint,5,opt,name=doubted,proto3" json:"doubted,omitempty"` // not signed: its holder could neither vouch for it nor rule it out
+	Batch         *Batch                 `protobuf:"bytes,3,opt,name=batch,proto3" json:"batch,omitempty"`             // absent when the signature covers this header alone
+	Body          []byte                 `protobuf:"bytes,4,opt,name=body,proto3" json:"body,omitempty"`               // left out where only the header is wanted
+	Doubted       bool                   `protobuf:"varint,5,opt,name=doubted,proto3" json:"doubted,omitempty"`        // not signed: its holder could neither vouch for it nor rule it out
+	Endorsement   *Endorsement           `protobuf:"bytes,6,opt,name=endorsement,proto3" json:"endorsement,omitempty"` // with it, signature has the purpose "proposal"
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -196,6 +209,196 @@ func (x *Record) GetDoubted() bool {
 	return false
 }
 
+func (x *Record) GetEndorsement() *Endorsement {
+	if x != nil {
+		return x.Endorsement
+	}
+	return nil
+}
+
+// Endorsement is a caller's signature on a header that its writer has only proposed.
+type Endorsement struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	By            string                 `protobuf:"bytes,1,opt,name=by,proto3" json:"by,omitempty"`
+	Key           []byte                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
+	Ballot        *Ballot                `protobuf:"bytes,4,opt,name=ballot,proto3" json:"ballot,omitempty"` // without one, the record was decided and is committed
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Endorsement) Reset() {
+	*x = Endorsement{}
+	mi := &file_internal_wire_record_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Endorsement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Endorsement) ProtoMessage() {}
+
+func (x *Endorsement) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Endorsement.ProtoReflect.Descriptor instead.
+func (*Endorsement) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Endorsement) GetBy() string {
+	if x != nil {
+		return x.By
+	}
+	return ""
+}
+
+func (x *Endorsement) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Endorsement) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+func (x *Endorsement) GetBallot() *Ballot {
+	if x != nil {
+		return x.Ballot
+	}
+	return nil
+}
+
+// Ballot orders the attempts to decide a record's successor, field by field.
+type Ballot struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Round         uint64                 `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	Nonce         uint64                 `protobuf:"fixed64,3,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ballot) Reset() {
+	*x = Ballot{}
+	mi := &file_internal_wire_record_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ballot) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ballot) ProtoMessage() {}
+
+func (x *Ballot) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ballot.ProtoReflect.Descriptor instead.
+func (*Ballot) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Ballot) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Ballot) GetRound() uint64 {
+	if x != nil {
+		return x.Round
+	}
+	return 0
+}
+
+func (x *Ballot) GetNonce() uint64 {
+	if x != nil {
+		return x.Nonce
+	}
+	return 0
+}
+
+// Promise is the highest ballot that a replica has answered for one stamp.
+type Promise struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Stamp         *Stamp                 `protobuf:"bytes,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	Ballot        *Ballot                `protobuf:"bytes,2,opt,name=ballot,proto3" json:"ballot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Promise) Reset() {
+	*x = Promise{}
+	mi := &file_internal_wire_record_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Promise) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Promise) ProtoMessage() {}
+
+func (x *Promise) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Promise.ProtoReflect.Descriptor instead.
+func (*Promise) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Promise) GetStamp() *Stamp {
+	if x != nil {
+		return x.Stamp
+	}
+	return nil
+}
+
+func (x *Promise) GetBallot() *Ballot {
+	if x != nil {
+		return x.Ballot
+	}
+	return nil
+}
+
 // Batch places a header in the RFC 6962 tree whose root was signed.
 type Batch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -209,7 +412,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_internal_wire_record_proto_msgTypes[1]
+	mi := &file_internal_wire_record_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -221,7 +424,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_record_proto_msgTypes[1]
+	mi := &file_internal_wire_record_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -234,7 +437,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_internal_wire_record_proto_rawDescGZIP(), []int{1}
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Batch) GetSize() uint32 {
@@ -278,13 +481,17 @@ type Header struct {
 	ContentType   string                 `protobuf:"bytes,9,opt,name=content_type,json=contentType,proto3" json:"content_type,omitempty"`
 	TimeMicros    int64                  `protobuf:"varint,10,opt,name=time_micros,json=timeMicros,proto3" json:"time_micros,omitempty"`
 	ExpiresMicros int64                  `protobuf:"varint,11,opt,name=expires_micros,json=expiresMicros,proto3" json:"expires_micros,omitempty"` // zero for never
+	Content       *Content               `protobuf:"bytes,12,opt,name=content,proto3" json:"content,omitempty"`                                   // of a value whose body is a Manifest
+	Part          *Part                  `protobuf:"bytes,13,opt,name=part,proto3" json:"part,omitempty"`                                         // of a chunk or a pulse
+	Completions   []*Completion          `protobuf:"bytes,14,rep,name=completions,proto3" json:"completions,omitempty"`                           // the latest among its predecessors, oldest first
+	Nonce         uint64                 `protobuf:"fixed64,15,opt,name=nonce,proto3" json:"nonce,omitempty"`                                     // of a successor, whose stamp has its base's
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_internal_wire_record_proto_msgTypes[2]
+	mi := &file_internal_wire_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -296,7 +503,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_record_proto_msgTypes[2]
+	mi := &file_internal_wire_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -309,7 +516,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_internal_wire_record_proto_rawDescGZIP(), []int{2}
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Header) GetVersion() uint32 {
@@ -389,6 +596,355 @@ func (x *Header) GetExpiresMicros() int64 {
 	return 0
 }
 
+func (x *Header) GetContent() *Content {
+	if x != nil {
+		return x.Content
+	}
+	return nil
+}
+
+func (x *Header) GetPart() *Part {
+	if x != nil {
+		return x.Part
+	}
+	return nil
+}
+
+func (x *Header) GetCompletions() []*Completion {
+	if x != nil {
+		return x.Completions
+	}
+	return nil
+}
+
+func (x *Header) GetNonce() uint64 {
+	if x != nil {
+		return x.Nonce
+	}
+	return 0
+}
+
+// Content describes a value that is chunked, sealed or both.
+type Content struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Size          int64                  `protobuf:"varint,1,opt,name=size,proto3" json:"size,omitempty"`    // in the clear
+	Sha256        []byte                 `protobuf:"bytes,2,opt,name=sha256,proto3" json:"sha256,omitempty"` // of the bytes as stored
+	Sealed        bool                   `protobuf:"varint,3,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	Upload        []byte                 `protobuf:"bytes,4,opt,name=upload,proto3" json:"upload,omitempty"` // the id of the one that brought its chunks, if it has any
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Content) Reset() {
+	*x = Content{}
+	mi := &file_internal_wire_record_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Content) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Content) ProtoMessage() {}
+
+func (x *Content) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Content.ProtoReflect.Descriptor instead.
+func (*Content) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Content) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Content) GetSha256() []byte {
+	if x != nil {
+		return x.Sha256
+	}
+	return nil
+}
+
+func (x *Content) GetSealed() bool {
+	if x != nil {
+		return x.Sealed
+	}
+	return false
+}
+
+func (x *Content) GetUpload() []byte {
+	if x != nil {
+		return x.Upload
+	}
+	return nil
+}
+
+// Manifest holds a value's bytes, or lists its chunks.
+type Manifest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Inline        []byte                 `protobuf:"bytes,1,opt,name=inline,proto3" json:"inline,omitempty"`
+	ChunkSizes    []uint32               `protobuf:"varint,2,rep,packed,name=chunk_sizes,json=chunkSizes,proto3" json:"chunk_sizes,omitempty"` // as stored
+	ChunkHashes   []byte                 `protobuf:"bytes,3,opt,name=chunk_hashes,json=chunkHashes,proto3" json:"chunk_hashes,omitempty"`      // 32 bytes for each
+	Wrappings     []*Wrapping            `protobuf:"bytes,4,rep,name=wrappings,proto3" json:"wrappings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Manifest) Reset() {
+	*x = Manifest{}
+	mi := &file_internal_wire_record_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Manifest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Manifest) ProtoMessage() {}
+
+func (x *Manifest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Manifest.ProtoReflect.Descriptor instead.
+func (*Manifest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Manifest) GetInline() []byte {
+	if x != nil {
+		return x.Inline
+	}
+	return nil
+}
+
+func (x *Manifest) GetChunkSizes() []uint32 {
+	if x != nil {
+		return x.ChunkSizes
+	}
+	return nil
+}
+
+func (x *Manifest) GetChunkHashes() []byte {
+	if x != nil {
+		return x.ChunkHashes
+	}
+	return nil
+}
+
+func (x *Manifest) GetWrappings() []*Wrapping {
+	if x != nil {
+		return x.Wrappings
+	}
+	return nil
+}
+
+// Wrapping is a sealed value's data key, encrypted to one identity.
+type Wrapping struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reader        string                 `protobuf:"bytes,1,opt,name=reader,proto3" json:"reader,omitempty"`
+	Recipient     []byte                 `protobuf:"bytes,2,opt,name=recipient,proto3" json:"recipient,omitempty"` // the first 16 bytes of the SHA-256 of its encryption key
+	Ciphertext    []byte                 `protobuf:"bytes,3,opt,name=ciphertext,proto3" json:"ciphertext,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Wrapping) Reset() {
+	*x = Wrapping{}
+	mi := &file_internal_wire_record_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Wrapping) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Wrapping) ProtoMessage() {}
+
+func (x *Wrapping) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Wrapping.ProtoReflect.Descriptor instead.
+func (*Wrapping) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Wrapping) GetReader() string {
+	if x != nil {
+		return x.Reader
+	}
+	return ""
+}
+
+func (x *Wrapping) GetRecipient() []byte {
+	if x != nil {
+		return x.Recipient
+	}
+	return nil
+}
+
+func (x *Wrapping) GetCiphertext() []byte {
+	if x != nil {
+		return x.Ciphertext
+	}
+	return nil
+}
+
+// Part ties a record to an upload. Parent, writer and nonce make the upload's id.
+type Part struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Parent         string                 `protobuf:"bytes,1,opt,name=parent,proto3" json:"parent,omitempty"`
+	Nonce          []byte                 `protobuf:"bytes,2,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	PatienceMicros int64                  `protobuf:"varint,3,opt,name=patience_micros,json=patienceMicros,proto3" json:"patience_micros,omitempty"` // in a pulse: the next comes within this, or never
+	Manifest       *Stamp                 `protobuf:"bytes,4,opt,name=manifest,proto3" json:"manifest,omitempty"`                                    // in the last pulse: the stamp that the manifest is sent with
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Part) Reset() {
+	*x = Part{}
+	mi := &file_internal_wire_record_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Part) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Part) ProtoMessage() {}
+
+func (x *Part) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Part.ProtoReflect.Descriptor instead.
+func (*Part) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Part) GetParent() string {
+	if x != nil {
+		return x.Parent
+	}
+	return ""
+}
+
+func (x *Part) GetNonce() []byte {
+	if x != nil {
+		return x.Nonce
+	}
+	return nil
+}
+
+func (x *Part) GetPatienceMicros() int64 {
+	if x != nil {
+		return x.PatienceMicros
+	}
+	return 0
+}
+
+func (x *Part) GetManifest() *Stamp {
+	if x != nil {
+		return x.Manifest
+	}
+	return nil
+}
+
+// Completion names a record that someone other than its writer committed.
+type Completion struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Step          uint64                 `protobuf:"varint,1,opt,name=step,proto3" json:"step,omitempty"`
+	Digest        uint64                 `protobuf:"fixed64,2,opt,name=digest,proto3" json:"digest,omitempty"` // its first 8 bytes
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Completion) Reset() {
+	*x = Completion{}
+	mi := &file_internal_wire_record_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Completion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Completion) ProtoMessage() {}
+
+func (x *Completion) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_record_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Completion.ProtoReflect.Descriptor instead.
+func (*Completion) Descriptor() ([]byte, []int) {
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Completion) GetStep() uint64 {
+	if x != nil {
+		return x.Step
+	}
+	return 0
+}
+
+func (x *Completion) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
 // Stamp orders the records of one register, field by field.
 type Stamp struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -402,7 +958,7 @@ type Stamp struct {
 
 func (x *Stamp) Reset() {
 	*x = Stamp{}
-	mi := &file_internal_wire_record_proto_msgTypes[3]
+	mi := &file_internal_wire_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -414,7 +970,7 @@ func (x *Stamp) String() string {
 func (*Stamp) ProtoMessage() {}
 
 func (x *Stamp) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_record_proto_msgTypes[3]
+	mi := &file_internal_wire_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -427,7 +983,7 @@ func (x *Stamp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stamp.ProtoReflect.Descriptor instead.
 func (*Stamp) Descriptor() ([]byte, []int) {
-	return file_internal_wire_record_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Stamp) GetCounter() uint64 {
@@ -468,7 +1024,7 @@ type AccessList struct {
 
 func (x *AccessList) Reset() {
 	*x = AccessList{}
-	mi := &file_internal_wire_record_proto_msgTypes[4]
+	mi := &file_internal_wire_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -480,7 +1036,7 @@ func (x *AccessList) String() string {
 func (*AccessList) ProtoMessage() {}
 
 func (x *AccessList) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_record_proto_msgTypes[4]
+	mi := &file_internal_wire_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -493,7 +1049,7 @@ func (x *AccessList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccessList.ProtoReflect.Descriptor instead.
 func (*AccessList) Descriptor() ([]byte, []int) {
-	return file_internal_wire_record_proto_rawDescGZIP(), []int{4}
+	return file_internal_wire_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AccessList) GetReaders() []string {
@@ -515,18 +1071,31 @@ var File_internal_wire_record_proto protoreflect.FileDescriptor
 const file_internal_wire_record_proto_rawDesc = "" +
 	"\n" +
 	"\x1ainternal/wire/record.proto\x12\n" +
-	"orthant.v1\"\x95\x01\n" +
+	"orthant.v1\"\xd0\x01\n" +
 	"\x06Record\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12\x1c\n" +
 	"\tsignature\x18\x02 \x01(\fR\tsignature\x12'\n" +
 	"\x05batch\x18\x03 \x01(\v2\x11.orthant.v1.BatchR\x05batch\x12\x12\n" +
 	"\x04body\x18\x04 \x01(\fR\x04body\x12\x18\n" +
-	"\adoubted\x18\x05 \x01(\bR\adoubted\"Y\n" +
+	"\adoubted\x18\x05 \x01(\bR\adoubted\x129\n" +
+	"\vendorsement\x18\x06 \x01(\v2\x17.orthant.v1.EndorsementR\vendorsement\"y\n" +
+	"\vEndorsement\x12\x0e\n" +
+	"\x02by\x18\x01 \x01(\tR\x02by\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1c\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\x12*\n" +
+	"\x06ballot\x18\x04 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\"J\n" +
+	"\x06Ballot\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x14\n" +
+	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x14\n" +
+	"\x05nonce\x18\x03 \x01(\x06R\x05nonce\"^\n" +
+	"\aPromise\x12'\n" +
+	"\x05stamp\x18\x01 \x01(\v2\x11.orthant.v1.StampR\x05stamp\x12*\n" +
+	"\x06ballot\x18\x02 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\"Y\n" +
 	"\x05Batch\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\rR\x04size\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
 	"\x04root\x18\x03 \x01(\fR\x04root\x12\x12\n" +
-	"\x04path\x18\x04 \x01(\fR\x04path\"\xd1\x02\n" +
+	"\x04path\x18\x04 \x01(\fR\x04path\"\xf6\x03\n" +
 	"\x06Header\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12$\n" +
@@ -541,7 +1110,37 @@ const file_internal_wire_record_proto_rawDesc = "" +
 	"\vtime_micros\x18\n" +
 	" \x01(\x03R\n" +
 	"timeMicros\x12%\n" +
-	"\x0eexpires_micros\x18\v \x01(\x03R\rexpiresMicros\"c\n" +
+	"\x0eexpires_micros\x18\v \x01(\x03R\rexpiresMicros\x12-\n" +
+	"\acontent\x18\f \x01(\v2\x13.orthant.v1.ContentR\acontent\x12$\n" +
+	"\x04part\x18\r \x01(\v2\x10.orthant.v1.PartR\x04part\x128\n" +
+	"\vcompletions\x18\x0e \x03(\v2\x16.orthant.v1.CompletionR\vcompletions\x12\x14\n" +
+	"\x05nonce\x18\x0f \x01(\x06R\x05nonce\"e\n" +
+	"\aContent\x12\x12\n" +
+	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x16\n" +
+	"\x06sha256\x18\x02 \x01(\fR\x06sha256\x12\x16\n" +
+	"\x06sealed\x18\x03 \x01(\bR\x06sealed\x12\x16\n" +
+	"\x06upload\x18\x04 \x01(\fR\x06upload\"\x9a\x01\n" +
+	"\bManifest\x12\x16\n" +
+	"\x06inline\x18\x01 \x01(\fR\x06inline\x12\x1f\n" +
+	"\vchunk_sizes\x18\x02 \x03(\rR\n" +
+	"chunkSizes\x12!\n" +
+	"\fchunk_hashes\x18\x03 \x01(\fR\vchunkHashes\x122\n" +
+	"\twrappings\x18\x04 \x03(\v2\x14.orthant.v1.WrappingR\twrappings\"`\n" +
+	"\bWrapping\x12\x16\n" +
+	"\x06reader\x18\x01 \x01(\tR\x06reader\x12\x1c\n" +
+	"\trecipient\x18\x02 \x01(\fR\trecipient\x12\x1e\n" +
+	"\n" +
+	"ciphertext\x18\x03 \x01(\fR\n" +
+	"ciphertext\"\x8c\x01\n" +
+	"\x04Part\x12\x16\n" +
+	"\x06parent\x18\x01 \x01(\tR\x06parent\x12\x14\n" +
+	"\x05nonce\x18\x02 \x01(\fR\x05nonce\x12'\n" +
+	"\x0fpatience_micros\x18\x03 \x01(\x03R\x0epatienceMicros\x12-\n" +
+	"\bmanifest\x18\x04 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"8\n" +
+	"\n" +
+	"Completion\x12\x12\n" +
+	"\x04step\x18\x01 \x01(\x04R\x04step\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\x06R\x06digest\"c\n" +
 	"\x05Stamp\x12\x18\n" +
 	"\acounter\x18\x01 \x01(\x04R\acounter\x12\x16\n" +
 	"\x06writer\x18\x02 \x01(\tR\x06writer\x12\x14\n" +
@@ -550,16 +1149,22 @@ const file_internal_wire_record_proto_rawDesc = "" +
 	"\n" +
 	"AccessList\x12\x18\n" +
 	"\areaders\x18\x01 \x03(\tR\areaders\x12\x18\n" +
-	"\awriters\x18\x02 \x03(\tR\awriters*Q\n" +
+	"\awriters\x18\x02 \x03(\tR\awriters*q\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
 	"KIND_VALUE\x10\x01\x12\x12\n" +
 	"\x0eKIND_TOMBSTONE\x10\x02\x12\x0f\n" +
-	"\vKIND_ACCESS\x10\x03*3\n" +
+	"\vKIND_ACCESS\x10\x03\x12\x0e\n" +
+	"\n" +
+	"KIND_CHUNK\x10\x04\x12\x0e\n" +
+	"\n" +
+	"KIND_PULSE\x10\x05*]\n" +
 	"\bRegister\x12\x12\n" +
 	"\x0eREGISTER_VALUE\x10\x00\x12\x13\n" +
-	"\x0fREGISTER_ACCESS\x10\x01B#Z!example.com/orthant/internal/wireb\x06proto3"
+	"\x0fREGISTER_ACCESS\x10\x01\x12\x15\n" +
+	"\x11REGISTER_PROPOSAL\x10\x02\x12\x11\n" +
+	"\rREGISTER_PART\x10\x03B#Z!example.com/orthant/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_record_proto_rawDescOnce sync.Once
@@ -574,25 +1179,42 @@ func file_internal_wire_record_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_record_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_internal_wire_record_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_internal_wire_record_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_internal_wire_record_proto_goTypes = []any{
-	(Kind)(0),          // 0: orthant.v1.Kind
-	(Register)(0),      // 1: orthant.v1.Register
-	(*Record)(nil),     // 2: orthant.v1.Record
-	(*Batch)(nil),      // 3: orthant.v1.Batch
-	(*Header)(nil),     // 4: orthant.v1.Header
-	(*Stamp)(nil),      // 5: orthant.v1.Stamp
-	(*AccessList)(nil), // 6: orthant.v1.AccessList
+	(Kind)(0),           // 0: orthant.v1.Kind
+	(Register)(0),       // 1: orthant.v1.Register
+	(*Record)(nil),      // 2: orthant.v1.Record
+	(*Endorsement)(nil), // 3: orthant.v1.Endorsement
+	(*Ballot)(nil),      // 4: orthant.v1.Ballot
+	(*Promise)(nil),     // 5: orthant.v1.Promise
+	(*Batch)(nil),       // 6: orthant.v1.Batch
+	(*Header)(nil),      // 7: orthant.v1.Header
+	(*Content)(nil),     // 8: orthant.v1.Content
+	(*Manifest)(nil),    // 9: orthant.v1.Manifest
+	(*Wrapping)(nil),    // 10: orthant.v1.Wrapping
+	(*Part)(nil),        // 11: orthant.v1.Part
+	(*Completion)(nil),  // 12: orthant.v1.Completion
+	(*Stamp)(nil),       // 13: orthant.v1.Stamp
+	(*AccessList)(nil),  // 14: orthant.v1.AccessList
 }
 var file_internal_wire_record_proto_depIdxs = []int32{
-	3, // 0: orthant.v1.Record.batch:type_name -> orthant.v1.Batch
-	0, // 1: orthant.v1.Header.kind:type_name -> orthant.v1.Kind
-	5, // 2: orthant.v1.Header.stamp:type_name -> orthant.v1.Stamp
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	6,  // 0: orthant.v1.Record.batch:type_name -> orthant.v1.Batch
+	3,  // 1: orthant.v1.Record.endorsement:type_name -> orthant.v1.Endorsement
+	4,  // 2: orthant.v1.Endorsement.ballot:type_name -> orthant.v1.Ballot
+	13, // 3: orthant.v1.Promise.stamp:type_name -> orthant.v1.Stamp
+	4,  // 4: orthant.v1.Promise.ballot:type_name -> orthant.v1.Ballot
+	0,  // 5: orthant.v1.Header.kind:type_name -> orthant.v1.Kind
+	13, // 6: orthant.v1.Header.stamp:type_name -> orthant.v1.Stamp
+	8,  // 7: orthant.v1.Header.content:type_name -> orthant.v1.Content
+	11, // 8: orthant.v1.Header.part:type_name -> orthant.v1.Part
+	12, // 9: orthant.v1.Header.completions:type_name -> orthant.v1.Completion
+	10, // 10: orthant.v1.Manifest.wrappings:type_name -> orthant.v1.Wrapping
+	13, // 11: orthant.v1.Part.manifest:type_name -> orthant.v1.Stamp
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_record_proto_init() }
@@ -606,7 +1228,7 @@ func file_internal_wire_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_record_proto_rawDesc), len(file_internal_wire_record_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   5,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

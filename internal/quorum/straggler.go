@@ -1,0 +1,81 @@
+package quorum
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const (
+	// Once a write has its quorum, the other replicas get at least this long,
+	stragglerGrace = 500 * time.Millisecond
+	// unless later writes bring what waits for them past this. Repair makes up for it.
+	stragglerBytes = 8 << 20
+)
+
+type asker func(context.Context, pki.Name) (*wire.KeyReply, error)
+
+// stragglers is the calls that go on after their writes have returned.
+type stragglers struct {
+	sync.WaitGroup
+	mu    sync.Mutex
+	bulky []*straggler // oldest first
+	bytes int64
+}
+
+type straggler struct {
+	size int64
+	stop func()
+}
+
+// outliving lets the next calls of ask go on for a while after release, so that a
+// write reaches every replica that is up, not just the quickest.
+func (c *Client) outliving(round context.Context, calls int, size int64, ask asker) (_ asker, release func()) {
+	ctx, stop := context.WithCancel(context.WithoutCancel(round))
+	detach, started := context.AfterFunc(round, stop), time.Now()
+	var running sync.WaitGroup
+	running.Add(calls)
+	outlive := func(_ context.Context, peer pki.Name) (*wire.KeyReply, error) {
+		defer running.Done()
+		return ask(ctx, peer)
+	}
+	return outlive, func() {
+		detach()
+		grace, rest := time.AfterFunc(max(stragglerGrace, 3*time.Since(started)), stop), &straggler{size, stop}
+		c.stragglers.add(rest)
+		c.stragglers.Go(func() {
+			running.Wait()
+			grace.Stop()
+			stop()
+			c.stragglers.remove(rest)
+		})
+	}
+}
+
+func (s *stragglers) add(newest *straggler) {
+	if newest.size <= wire.InlineBody {
+		return // their lane bounds them
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.bulky, s.bytes = append(s.bulky, newest), s.bytes+newest.size
+	for s.bytes > stragglerBytes && len(s.bulky) > 1 {
+		s.bulky[0].stop()
+		s.bulky, s.bytes = s.bulky[1:], s.bytes-s.bulky[0].size
+	}
+}
+
+func (s *stragglers) remove(ended *straggler) {
+	if ended.size <= wire.InlineBody {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if i := slices.Index(s.bulky, ended); i >= 0 {
+		s.bulky, s.bytes = slices.Delete(s.bulky, i, i+1), s.bytes-ended.size
+	}
+}
