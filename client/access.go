@@ -34,12 +34,16 @@ func accessOf(list acl.List) Access {
 }
 
 // Grant adds to the list of a key, which need not have a value yet. Only the
-// owner may.
+// owner may. A sealed value is rewrapped for the new readers, which makes a new version of
+// it, with the owner as its writer.
 //
 // Edits by clients that share a directory take turns. Of two edits of one key that
 // are made at the same moment from different directories, one may be lost.
 func (c *Client) Grant(ctx context.Context, key string, access Access) error {
-	return c.changeList(ctx, key, access, acl.List.Union)
+	if err := c.changeList(ctx, key, access, acl.List.Union); err != nil || len(access.Readers) == 0 {
+		return err
+	}
+	return c.operate(key, func(key acl.Key, op *quorum.Operation) error { return c.rewrap(ctx, key, op, access.Readers) })
 }
 
 // Ungrant takes entries off the list of a key. They are compared as text, so bob
@@ -97,7 +101,7 @@ func (c *Client) editList(ctx context.Context, key acl.Key, op *quorum.Operation
 	return edit(op.List(), func(list acl.List) error {
 		draft, err := record.ListDraft(key, list)
 		if err == nil {
-			_, err = c.write(ctx, op, base, draft)
+			_, err = c.write(ctx, op, base, draft, nil)
 		}
 		return err
 	})

@@ -38,6 +38,7 @@ var (
 	ErrNotFound    error = fault.NotFound    // told only to those who could have read the key
 	ErrDenied      error = fault.Denied      // by policy, or the identity is not accepted
 	ErrUnavailable error = fault.Unavailable // no quorum or no space; a change may still take effect
+	ErrConflict    error = fault.Conflict    // a condition failed, and no value was changed
 	ErrUnverified  error = fault.Unverified  // a signature or hash is wrong
 )
 

@@ -19,11 +19,13 @@ type Info struct {
 
 	// The rest describes the value. Its writer signed all but Replicas.
 	Writer      string
-	Version     string // differs for every write; compare only for equality
-	SHA256      [32]byte
+	Version     string   // differs for every write; compare only for equality
+	SHA256      [32]byte // of a sealed value's ciphertext, so that it gives no guess away
 	Size        int64
 	ContentType string
 	Time        time.Time // by the writer's clock
+	Expires     time.Time // zero for never
+	Sealed      bool
 	Signature   []byte
 	Replicas    []string // the peers that are to hold it
 }
@@ -42,8 +44,10 @@ func (c *Client) describe(r *record.Record, list acl.List) Info {
 		Access:      accessOf(list),
 		Writer:      string(r.Writer),
 		Version:     r.Version(),
-		SHA256:      r.SHA256,
-		Size:        r.Size,
+		SHA256:      r.Content.SHA256,
+		Size:        r.Content.Size,
+		Expires:     r.Expires,
+		Sealed:      r.Content.Sealed,
 		ContentType: r.ContentType,
 		Time:        r.Time,
 		Signature:   bytes.Clone(r.Wire().GetSignature()),

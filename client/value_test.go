@@ -15,7 +15,7 @@ import (
 	"example.com/orthant/internal/testnet"
 )
 
-const limit = 16 << 20
+const chunk = 1 << 20
 
 func put(t *testing.T, c *client.Client, key, value string, options *client.PutOptions) client.Info {
 	t.Helper()
@@ -44,7 +44,7 @@ func TestValuesOfEverySizeComeBackWhole(t *testing.T) {
 	t.Parallel()
 	alice := testnet.Start(t, 4).Client("alice")
 	// Either side of where the store and the transport change their ways, and back down.
-	for _, size := range []int{0, 1, 4 << 10, 4<<10 + 1, 64 << 10, 64<<10 + 1, limit, 3} {
+	for _, size := range []int{0, 1, 4 << 10, 4<<10 + 1, 64 << 10, 64<<10 + 1, chunk, chunk + 1, 2 * chunk, 12*chunk + 5, 3} {
 		value := make([]byte, size)
 		rand.Read(value)
 		written := put(t, alice, "alice/file", string(value), &client.PutOptions{ContentType: "image/png"})
@@ -65,6 +65,7 @@ func TestKeysAreTakenAsTheyAre(t *testing.T) {
 	alice := testnet.Start(t, 1).Client("alice")
 	keys := []string{
 		"alice/a", "alice/A", "alice//a", "alice/./a", "alice/../bob/a", "alice/a/", "alice/a ", "alice/a\n",
+		"alice/50%", "alice/a+b", "alice/a b", "alice/a?b#c",
 		"alice/\u00e9", "alice/e\u0301", "alice/" + strings.Repeat("k", 1024-len("alice/")),
 	}
 	for _, key := range keys {
@@ -84,12 +85,15 @@ func TestBadPutsChangeNothing(t *testing.T) {
 		size    int
 		options client.PutOptions
 	}{
-		"owner":         {key: "notes"},
-		"not enrolled":  {key: "nobody/notes"},
-		"1024":          {key: "alice/" + strings.Repeat("k", 1024)},
-		"limit of 16":   {key: "alice/a", size: limit + 1, options: client.PutOptions{Readers: []string{}}},
-		"content type":  {key: "alice/a", options: client.PutOptions{ContentType: "text/plain\r\nX: y"}},
-		`"Not A Name!"`: {key: "alice/a", options: client.PutOptions{Writers: []string{"Not A Name!"}}},
+		"owner":            {key: "notes"},
+		"not enrolled":     {key: "nobody/notes"},
+		"1024":             {key: "alice/" + strings.Repeat("k", 1024)},
+		"negative":         {key: "alice/a", options: client.PutOptions{TTL: -1, Readers: []string{}}},
+		"both sealed":      {key: "alice/a", options: client.PutOptions{Seal: true, Unseal: true}},
+		"both be absent":   {key: "alice/a", options: client.PutOptions{IfAbsent: true, IfVersion: kept.Version}},
+		"sealed for carol": {key: "alice/a", size: 2 * chunk, options: client.PutOptions{Seal: true, Readers: []string{"carol"}}},
+		"content type":     {key: "alice/a", options: client.PutOptions{ContentType: "text/plain\r\nX: y"}},
+		`"Not A Name!"`:    {key: "alice/a", options: client.PutOptions{Writers: []string{"Not A Name!"}}},
 	} {
 		_, err := alice.Put(t.Context(), bad.key, make([]byte, bad.size), &bad.options)
 		faulttest.Want(t, err, fault.Invalid, cause)

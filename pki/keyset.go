@@ -47,12 +47,7 @@ func NewKeyset() (*Keyset, error) {
 }
 
 func newEncryptionHandle() (*keyset.Handle, error) {
-	parameters, err := hpke.NewParameters(hpke.ParametersOpts{
-		KEMID:   hpke.X_WING,
-		KDFID:   hpke.HKDFSHA256,
-		AEADID:  hpke.AES256GCM,
-		Variant: hpke.VariantNoPrefix,
-	})
+	parameters, err := encryptionParameters()
 	if err != nil {
 		return nil, err
 	}

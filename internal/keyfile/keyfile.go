@@ -24,8 +24,17 @@ type Keysets map[string]*keyset.Handle
 
 // Generate returns a keyset of one new key, of a kind that Tink has no template for.
 func Generate(parameters key.Parameters) (*keyset.Handle, error) {
+	return single(func(manager *keyset.Manager) (uint32, error) { return manager.AddNewKeyFromParameters(parameters) })
+}
+
+// HandleOf returns a keyset of one given key.
+func HandleOf(only key.Key) (*keyset.Handle, error) {
+	return single(func(manager *keyset.Manager) (uint32, error) { return manager.AddKey(only) })
+}
+
+func single(add func(*keyset.Manager) (uint32, error)) (*keyset.Handle, error) {
 	manager := keyset.NewManager()
-	id, err := manager.AddNewKeyFromParameters(parameters)
+	id, err := add(manager)
 	if err != nil {
 		return nil, err
 	}

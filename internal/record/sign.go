@@ -23,6 +23,7 @@ type Draft struct {
 	Body        []byte
 	Content     Content       // if the body is a manifest
 	TTL         time.Duration // zero for ever
+	Expires     time.Time     // in place of TTL
 }
 
 // ListDraft returns the draft that sets a key's access list.
@@ -72,7 +73,10 @@ func (d Draft) header(writer *pki.Credential, stamp Stamp, now time.Time) *wire.
 		TimeMicros:  now.UnixMicro(),
 	}
 	if d.TTL > 0 {
-		header.ExpiresMicros = now.Add(d.TTL).UnixMicro()
+		d.Expires = now.Add(d.TTL)
+	}
+	if !d.Expires.IsZero() {
+		header.ExpiresMicros = d.Expires.UnixMicro()
 	}
 	if c := d.Content; c.InManifest() {
 		header.Content = &wire.Content{Size: c.Size, Sha256: c.SHA256[:], Sealed: c.Sealed}
