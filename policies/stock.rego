@@ -24,8 +24,9 @@ allow := "auditor" if {
 	input.subject.role == "auditor"
 }
 
+# To list or watch is only to ask: each key is then shown if "read" is allowed.
 allow := "enrolled" if {
-	input.action in {"follow", "submit", "relay"}
+	input.action in {"list", "watch", "follow", "submit", "relay"}
 	input.subject.role in {"peer", "client", "gateway", "auditor", "admin"}
 }
 
@@ -45,6 +46,8 @@ refusal := {
 	"explain": "not the owner, the target or an admin",
 	"replicate": "not a replica",
 	"audit": "not an auditor",
+	"list": "not enrolled",
+	"watch": "not enrolled",
 	"follow": "not enrolled",
 	"submit": "not enrolled",
 	"relay": "not enrolled",

@@ -163,8 +163,8 @@ test_only_auditors_read_the_log if {
 	roles_allowed("audit", "no", {}) == roles - {"auditor"}
 }
 
-test_every_role_follows_submits_and_relays if {
-	every action in {"follow", "submit", "relay"} {
+test_every_role_lists_watches_follows_submits_and_relays if {
+	every action in {"list", "watch", "follow", "submit", "relay"} {
 		roles_allowed(action, "enrolled", {}) == roles
 		verdict("bob", action, {"subject": {"role": ""}}) == "no"
 	}
@@ -188,6 +188,8 @@ test_refusal_needs_only_the_action if {
 		"explain": "not the owner, the target or an admin",
 		"replicate": "not a replica",
 		"audit": "not an auditor",
+		"list": "not enrolled",
+		"watch": "not enrolled",
 		"follow": "not enrolled",
 		"submit": "not enrolled",
 		"relay": "not enrolled",

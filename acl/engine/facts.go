@@ -22,6 +22,12 @@ const (
 	Replicate Action = "replicate" // copy records between replicas
 )
 
+// The actions on a prefix. They show only the keys for which Read is allowed too.
+const (
+	List  Action = "list"
+	Watch Action = "watch"
+)
+
 // The actions on the cluster.
 const (
 	Audit      Action = "audit"      // read the audit log
@@ -44,7 +50,7 @@ type Subject struct {
 type Facts struct {
 	Subject Subject
 	Action  Action
-	Key     acl.Key     // empty for actions on the cluster; for a prefix grant, the prefix
+	Key     acl.Key     // empty for actions on the cluster; for those on a prefix, the prefix
 	List    acl.List    // the key's own
 	Grants  []acl.Grant // those on a prefix of the key; the policy ignores others
 	Target  pki.Name    // whom Explain asks about

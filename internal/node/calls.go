@@ -66,8 +66,13 @@ func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.M
 	switch request.Method {
 	case wire.MethodKey:
 		return answer(ctx, caller, decode, func(ctx context.Context, caller guard.Caller, key *wire.KeyRequest) (*wire.KeyReply, error) {
+			defer n.changes.Sharing(key)()
 			return n.replica.Serve(ctx, caller, request.Lane, key)
 		})
+	case wire.MethodList:
+		return answer(ctx, caller, decode, n.lister.List)
+	case wire.MethodWatch:
+		return answer(ctx, caller, decode, n.changes.Watch)
 	case wire.MethodInventory:
 		return answer(ctx, caller, decode, n.replica.Inventory)
 	case wire.MethodFetch:

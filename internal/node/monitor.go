@@ -72,6 +72,7 @@ func methodName(method transport.Method) string {
 		wire.MethodKey: "key", wire.MethodInventory: "inventory", wire.MethodSync: "sync", wire.MethodSubmit: "submit",
 		wire.MethodDeliberate: "deliberate", wire.MethodAudit: "audit", wire.MethodFetch: "fetch", wire.MethodCompare: "compare",
 		wire.MethodOffer: "offer", wire.MethodFlood: "flood", wire.MethodBroadcast: "broadcast",
+		wire.MethodList: "list", wire.MethodWatch: "watch",
 	}
 	if method == 0 || uint64(method) >= uint64(len(names)) {
 		return "unknown"

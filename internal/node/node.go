@@ -55,6 +55,8 @@ type Node struct {
 	log         *slog.Logger
 	view        *cluster.View
 	replica     *replica.Replica
+	lister      *replica.Lister
+	changes     *replica.Changes
 	repairer    *repair.Repairer
 	searches    *search.Server
 	endpoint    *transport.Endpoint
@@ -108,6 +110,8 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard, Counts: n.counts}
+	n.lister, n.changes = replica.NewLister(n.replica), replica.NewChanges(n.replica)
+	n.replica.Stored = n.changes.Stored
 	n.repairer = &repair.Repairer{Replica: n.replica, Log: n.log}
 	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
 	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)

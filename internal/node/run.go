@@ -29,12 +29,13 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	if err != nil {
 		return err
 	}
+	n.changes.Begin()
 	n.serving.Store(true)
 	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
 	ended := make(chan error, 2)
 	for _, loop := range []func(context.Context){
 		n.announceExpiry, n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
-		n.repairer.Reclaim,
+		n.repairer.Reclaim, n.changes.NoteExpiries,
 		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
 		func(ctx context.Context) { n.logLedger(ctx, logged) },
 		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },

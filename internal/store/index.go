@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
@@ -23,6 +25,8 @@ const (
 	byExpiry = 'e' // then the time in microseconds, and the key
 	complete = 'z' // it is written last
 )
+
+var errIndexing error = fault.Unavailable.Errorf("the peer is building its index of names again")
 
 func indexEntry(tag byte, parts ...[]byte) []byte {
 	return slices.Concat(partitionPrefix(indexPartition), []byte{tag}, slices.Concat(parts...))
@@ -132,14 +136,20 @@ func (s *Store) Expiring(after, through time.Time, visit func(acl.Key) bool) err
 	})
 }
 
+// scanIndex fails while the index is incomplete, since a short answer would hide keys.
 func (s *Store) scanIndex(lower, upper []byte, visit func(entry []byte) bool) error {
 	if string(lower) >= string(upper) {
 		return nil
 	}
-	iterator, err := s.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	// One iterator sees the mark and the entries at the same moment.
+	iterator, err := s.db.NewIter(&pebble.IterOptions{LowerBound: indexEntry(complete), UpperBound: indexEntry(complete + 1)})
 	if err != nil {
 		return err
 	}
+	if !iterator.First() {
+		return cmp.Or(iterator.Close(), errIndexing)
+	}
+	iterator.SetBounds(lower, upper)
 	for valid := iterator.First(); valid && visit(iterator.Key()); {
 		valid = iterator.Next()
 	}

@@ -28,6 +28,8 @@ const (
 	MethodOffer      transport.Method = 9  // Offer, OfferReply
 	MethodFlood      transport.Method = 10 // Flood, FloodReply
 	MethodBroadcast  transport.Method = 11 // Broadcast, Empty
+	MethodList       transport.Method = 12 // ListRequest, ListReply
+	MethodWatch      transport.Method = 13 // WatchRequest, WatchReply
 )
 
 // The routes by which the CA follows the cluster.

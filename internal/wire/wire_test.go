@@ -39,7 +39,8 @@ func schema() []string {
 		fmt.Sprint("method Deliberate ", wire.MethodDeliberate), fmt.Sprint("method Audit ", wire.MethodAudit),
 		fmt.Sprint("method Fetch ", wire.MethodFetch), fmt.Sprint("method Compare ", wire.MethodCompare),
 		fmt.Sprint("method Offer ", wire.MethodOffer), fmt.Sprint("method Flood ", wire.MethodFlood),
-		fmt.Sprint("method Broadcast ", wire.MethodBroadcast),
+		fmt.Sprint("method Broadcast ", wire.MethodBroadcast), fmt.Sprint("method List ", wire.MethodList),
+		fmt.Sprint("method Watch ", wire.MethodWatch),
 	}
 	for _, message := range messageTypes() {
 		fields := message.Descriptor().Fields()
