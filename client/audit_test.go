@@ -38,7 +38,7 @@ func TestTheTrailTellsWhoDidWhat(t *testing.T) {
 
 	events, err := query(t, auditor, audit.Filter{Key: "alice/a"})
 	faulttest.Must(t, err)
-	want := []string{"alice write allow", "bob read deny", "alice grant allow", "bob read allow", "alice delete allow"}
+	want := []string{"alice write allow", "bob read deny", "alice grant allow", "alice read allow", "bob read allow", "alice delete allow"}
 	for _, peer := range net.Names() {
 		var got []string
 		for _, e := range events {

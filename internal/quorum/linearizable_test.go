@@ -62,8 +62,8 @@ func judgeWithLiar(t *testing.T, copies int, lie testnet.Lie) porcupine.CheckRes
 	}
 	h.Mix(func(calls int) bool { return calls < callsEach })
 	// However those interleaved, one read follows a write that went another way.
-	h.Put(0, "alice/0", "last")
-	h.Get(1, "alice/0")
+	h.Put(0, "alice/last", "last")
+	h.Get(1, "alice/last")
 
 	if told := liar.Lies.Load(); told < callers*callsEach {
 		t.Errorf("the liar was asked only %d times", told)

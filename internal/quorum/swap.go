@@ -102,10 +102,7 @@ func (s *swap) try(ctx context.Context) (decided, later *record.Record, err erro
 			return nil, nil, err
 		}
 		s.proposed = s.proposed || choice.Equal(s.candidate)
-		t, err = s.poll(ctx, question{
-			action: s.action(), stores: true, size: decided.Size, trusted: true, objects: objects,
-			ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Accept{Accept: decided.Wire()} },
-		})
+		t, err = s.propose(ctx, decided)
 	}
 	switch {
 	case t.state.Epoch() != ballot.Epoch:
@@ -124,6 +121,13 @@ func (s *swap) try(ctx context.Context) (decided, later *record.Record, err erro
 		}
 	}
 	return nil, nil, err
+}
+
+func (s *swap) propose(ctx context.Context, proposal *record.Record) (*tally, error) {
+	return s.poll(ctx, question{
+		action: s.action(), stores: true, size: proposal.Size, trusted: true, objects: objects,
+		ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Accept{Accept: proposal.Wire()} },
+	})
 }
 
 func (s *swap) action() string { return "conditionally " + verb(s.kind) }

@@ -6,10 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
-	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,27 +22,34 @@ import (
 
 const (
 	busyKeys = 2
+	// One call in this many is cut off, after up to mostPackets.
+	crashOdds   = 16
+	mostPackets = 16
+	// Each call of unknown outcome doubles the judge's work, so a key is left after this many.
+	mostUnknown = 5
 	// No call of a passing test comes near this.
 	patience = 2 * time.Minute
 )
 
-type call struct{ verb, key, value string }
-
-// outcome is what a caller learned. A value is never empty.
-type outcome struct {
-	value    string
-	notFound bool
-}
-
-// History is the calls of several of alice's clients. A call that fails, fails the test.
+// History is the calls of several of alice's clients. A call that fails without cause, fails the test.
 type History struct {
 	t       testing.TB
-	clients []*client.Client
+	callers []*caller
 	began   time.Time
+	unknown [busyKeys]atomic.Int64
 
 	mu         sync.Mutex
 	operations []porcupine.Operation
 }
+
+type caller struct {
+	*client.Client
+	id   int
+	fuse *fuse
+	seen map[string]sighting // the last of each key
+}
+
+type sighting struct{ value, version string }
 
 // Host returns the name by which the network knows a caller.
 func Host(caller int) pki.Name { return pki.Name(fmt.Sprint("host", caller)) }
@@ -51,92 +58,100 @@ func Host(caller int) pki.Name { return pki.Name(fmt.Sprint("host", caller)) }
 func New(t testing.TB, net *testnet.Net, callers int, options ...func(*client.Config)) *History {
 	h := &History{t: t, began: time.Now()}
 	for i := range callers {
-		h.clients = append(h.clients, net.Connect("alice", Host(i), options...))
+		c := &caller{id: i, fuse: &fuse{}, seen: map[string]sighting{}}
+		fused := func(config *client.Config) { c.fuse.PacketConn, config.Conn = config.Conn, c.fuse }
+		c.Client = net.Connect("alice", Host(i), append([]func(*client.Config){fused}, options...)...)
+		h.callers = append(h.callers, c)
 	}
 	return h
 }
 
-// Mix has all callers make random calls on a few keys at once, while more says so.
+// Mix has all callers make random calls on a few keys at once, while more says so. Now
+// and then one crashes in the middle of a call.
 func (h *History) Mix(more func(calls int) bool) {
 	var calling sync.WaitGroup
-	for caller := range h.clients {
+	for _, c := range h.callers {
 		calling.Go(func() {
-			random := rand.New(rand.NewPCG(1, uint64(caller))) //nolint:gosec // seeded on purpose
+			random := rand.New(rand.NewPCG(1, uint64(c.id))) //nolint:gosec // seeded on purpose
 			for i := 0; more(i) && !h.t.Failed(); i++ {
-				verb := []string{"get", "get", "put", "put", "delete"}[random.IntN(5)]
-				h.do(caller, call{verb, fmt.Sprint("alice/", random.IntN(busyKeys)), fmt.Sprint(caller, ".", i)})
+				h.callAtRandom(c, random, fmt.Sprint(c.id, ".", i))
 			}
 		})
 	}
 	calling.Wait()
 }
 
+func (h *History) callAtRandom(c *caller, random *rand.Rand, value string) {
+	verbs, busy := []verb{get, get, get, put, remove, swap, swap, removeIf}, random.IntN(busyKeys)
+	next := call{verb: verbs[random.IntN(len(verbs))], key: fmt.Sprint("alice/", busy, ".", h.unknown[busy].Load()/mostUnknown), value: value}
+	if next.verb == swap || next.verb == removeIf {
+		h.do(h.t.Context(), c, call{verb: get, key: next.key})
+		if next.expected = c.seen[next.key].value; next.expected == "" {
+			next.verb = swap
+		}
+	}
+	ctx := h.t.Context()
+	if random.IntN(crashOdds) == 0 {
+		ctx = c.fuse.light(ctx, random.IntN(mostPackets))
+		defer c.fuse.mend()
+	}
+	if h.do(ctx, c, next) == unknown {
+		h.unknown[busy].Add(1)
+	}
+}
+
 // Put has a caller write a key.
-func (h *History) Put(caller int, key, value string) { h.do(caller, call{"put", key, value}) }
+func (h *History) Put(caller int, key, value string) {
+	h.do(h.t.Context(), h.callers[caller], call{verb: put, key: key, value: value})
+}
 
 // Get has a caller read a key.
-func (h *History) Get(caller int, key string) { h.do(caller, call{"get", key, ""}) }
+func (h *History) Get(caller int, key string) {
+	h.do(h.t.Context(), h.callers[caller], call{verb: get, key: key})
+}
 
-func (h *History) do(caller int, c call) {
-	ctx, cancel := context.WithTimeout(h.t.Context(), patience)
+// do makes a call, which has crashed if alive ends.
+func (h *History) do(alive context.Context, c *caller, asked call) result {
+	ctx, cancel := context.WithTimeout(alive, patience)
 	defer cancel()
-	var value []byte
-	var err error
 	started := time.Since(h.began)
-	switch c.verb {
-	case "get":
-		value, _, err = h.clients[caller].Get(ctx, c.key)
-	case "put":
-		_, err = h.clients[caller].Put(ctx, c.key, []byte(c.value), nil)
-	case "delete":
-		err = h.clients[caller].Delete(ctx, c.key)
-	}
-	ended := time.Since(h.began)
-	if err != nil && !errors.Is(err, client.ErrNotFound) {
-		h.t.Errorf("%v: %v", c, err)
-		return
+	value, err := c.perform(ctx, asked)
+	ended, got := time.Since(h.began), outcome{value: value}
+	switch {
+	case err == nil:
+	case errors.Is(err, client.ErrNotFound):
+		got.result = notFound
+	case errors.Is(err, client.ErrConflict):
+		got.result = conflict
+	case alive.Err() != nil && asked.verb == get:
+		return done
+	case alive.Err() != nil, (asked.verb == swap || asked.verb == removeIf) && strings.Contains(err.Error(), "a later write has hidden"):
+		got.result = unknown
+	default:
+		h.t.Errorf("%v: %v", asked, err)
+		return done
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.operations = append(h.operations, porcupine.Operation{
-		ClientId: caller, Input: c, Call: int64(started), Output: outcome{string(value), err != nil}, Return: int64(ended),
-	})
+	h.operations = append(h.operations, porcupine.Operation{ClientId: c.id, Input: asked, Call: int64(started), Output: got, Return: int64(ended)})
+	return got.result
 }
 
-// Judge returns the verdict. It fails the test if there were fewer calls than least.
-func (h *History) Judge(least int) porcupine.CheckResult {
-	found := slices.ContainsFunc(h.operations, func(o porcupine.Operation) bool { return o.Output.(outcome).value != "" })
-	if len(h.operations) < least || !found {
-		h.t.Errorf("the run did too little: %d calls", len(h.operations))
+func (c *caller) perform(ctx context.Context, asked call) (read string, err error) {
+	switch asked.verb {
+	case get:
+		value, info, err := c.Get(ctx, asked.key)
+		c.seen[asked.key] = sighting{string(value), info.Version}
+		return string(value), err
+	case put:
+		_, err = c.Put(ctx, asked.key, []byte(asked.value), nil)
+	case remove:
+		err = c.Delete(ctx, asked.key)
+	case swap:
+		version := c.seen[asked.key].version
+		_, err = c.Put(ctx, asked.key, []byte(asked.value), &client.PutOptions{IfAbsent: version == "", IfVersion: version})
+	case removeIf:
+		err = c.DeleteIf(ctx, asked.key, c.seen[asked.key].version)
 	}
-	h.t.Logf("judging %d calls", len(h.operations))
-	return porcupine.CheckOperationsTimeout(porcupine.Model{
-		Partition: byKey,
-		Init:      func() any { return "" },
-		Step: func(state, input, output any) (bool, any) {
-			return step(state.(string), input.(call), output.(outcome))
-		},
-	}, h.operations, patience)
-}
-
-// step is a register, which holds "" while the key has no value.
-func step(held string, c call, o outcome) (legal bool, next string) {
-	switch {
-	case o.notFound:
-		return held == "" && c.verb != "put", held
-	case c.verb == "get":
-		return held != "" && o.value == held, held
-	case c.verb == "put":
-		return true, c.value
-	}
-	return true, ""
-}
-
-func byKey(operations []porcupine.Operation) [][]porcupine.Operation {
-	groups := map[string][]porcupine.Operation{}
-	for _, o := range operations {
-		key := o.Input.(call).key
-		groups[key] = append(groups[key], o)
-	}
-	return slices.Collect(maps.Values(groups))
+	return "", err
 }
