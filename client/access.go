@@ -43,7 +43,7 @@ func (c *Client) Grant(ctx context.Context, key string, access Access) error {
 	if err := c.changeList(ctx, key, access, acl.List.Union); err != nil || len(access.Readers) == 0 {
 		return err
 	}
-	return c.operate(key, func(key acl.Key, op *quorum.Operation) error { return c.rewrap(ctx, key, op, access.Readers) })
+	return halfGranted(c.rewrap(ctx, key, access.Readers))
 }
 
 // Ungrant takes entries off the list of a key. They are compared as text, so bob
@@ -53,9 +53,13 @@ func (c *Client) Ungrant(ctx context.Context, key string, access Access) error {
 }
 
 // GrantPrefix is [Client.Grant] for every key that starts with prefix, now or
-// later. It goes in the ledger, where every enrolled identity can see it.
+// later. It goes in the ledger, where every enrolled identity can see it. If it
+// names readers, it lists the prefix and rewraps each sealed value there.
 func (c *Client) GrantPrefix(ctx context.Context, prefix string, access Access) error {
-	return c.changePrefix(ctx, prefix, access, acl.List.Union)
+	if err := c.changePrefix(ctx, prefix, access, acl.List.Union); err != nil || len(access.Readers) == 0 {
+		return err
+	}
+	return halfGranted(c.rewrapPrefix(ctx, acl.Prefix(prefix), access.Readers))
 }
 
 // UngrantPrefix takes entries off the grant for exactly this prefix.

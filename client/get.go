@@ -53,7 +53,8 @@ func (c *Client) Stat(ctx context.Context, key string) (Info, error) {
 func (c *Client) read(ctx context.Context, key string, withBody bool) (found *record.Record, op *quorum.Operation, err error) {
 	err = c.operate(key, func(key acl.Key, begun *quorum.Operation) (err error) {
 		op, begun.One = begun, c.consistency == One
-		if found, err = op.Read(ctx, withBody); err == nil && !found.Live(time.Now()) {
+		// A value comes without its body only once it has expired, whatever the clock says by now.
+		if found, err = op.Read(ctx, withBody); err == nil && (!found.Live(time.Now()) || withBody && !found.Whole()) {
 			return notFound(key)
 		}
 		return err
