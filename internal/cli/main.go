@@ -45,6 +45,9 @@ func Main(root *cobra.Command) int {
 	if err == nil {
 		return 0
 	}
+	if status, ok := errors.AsType[Status](err); ok {
+		return int(status)
+	}
 	if !accepted {
 		err = usageError(cmd, err)
 	}
@@ -54,6 +57,12 @@ func Main(root *cobra.Command) int {
 	report(root.ErrOrStderr(), root.Name(), err)
 	return int(fault.KindOf(err))
 }
+
+// Status is an error that only sets the exit status, to that of another program
+// which has spoken for itself.
+type Status int
+
+func (s Status) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 func report(w io.Writer, program string, err error) {
 	text := fmt.Sprintf("%s: %s\n", program, Printable(err.Error()))
