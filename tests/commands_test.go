@@ -16,7 +16,7 @@ import (
 )
 
 // fields decodes a JSON object, and checks its fields' names: programs rely on them.
-func fields(t *testing.T, object, names string) map[string]string {
+func fields(t testing.TB, object, names string) map[string]string {
 	t.Helper()
 	var raw map[string]json.RawMessage
 	faulttest.Must(t, json.Unmarshal([]byte(object), &raw))
@@ -37,7 +37,7 @@ func TestCommands(t *testing.T) {
 	c.run("peer get --dir bob alice/a | cmp - file; ORTHANT_DIR=bob peer get alice/a -o copy; cmp copy file")
 
 	stat := fields(t, c.run("peer stat --dir bob alice/a --json"),
-		"key owner readers writers prefixes writer version sha256 size content_type time signature replicas")
+		"key owner readers writers prefixes writer version sha256 size content_type time sealed signature replicas")
 	sum := fmt.Sprintf(`"%x"`, sha256.Sum256([]byte(disktest.Read(t, c.path("file")))))
 	if stat["sha256"] != sum || stat["size"] != "300000" || stat["readers"] != `["bob","group:staff"]` || stat["writers"] != "[]" {
 		t.Errorf("stat printed %v", stat)

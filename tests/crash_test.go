@@ -18,7 +18,7 @@ const (
 	crashes        = 3
 	writers        = 8
 	writesPerCrash = 200
-	quorum         = 3
+	quorumSize     = 3
 )
 
 // valueOf is sometimes past the size at which a body is stored apart.
@@ -72,7 +72,7 @@ func TestKillingEveryPeerLosesNoAcknowledgedWrite(t *testing.T) {
 	}
 	for stored := range acknowledged.Range {
 		key := stored.(string)
-		if value, _, err := alice.Get(t.Context(), key); err != nil || string(value) != valueOf(key) || logged[key] < quorum {
+		if value, _, err := alice.Get(t.Context(), key); err != nil || string(value) != valueOf(key) || logged[key] < quorumSize {
 			t.Fatalf("%s has %d bytes, and is in %d logs: %v", key, len(value), logged[key], err)
 		}
 	}

@@ -53,12 +53,13 @@ func TestBadCredentials(t *testing.T) {
 func TestBadKeysAndValues(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	c.run("mkdir out; echo kept | tee out/copy | peer put --dir alice alice/a; head -c 16777217 /dev/zero > large")
+	c.run("mkdir out; echo kept | tee out/copy | peer put --dir alice alice/a")
 	c.refused(2, "owner", "peer put --dir alice notes out/copy", "alice")
 	c.refused(2, "nobody is not enrolled", "peer put --dir alice nobody/notes out/copy")
 	c.refused(2, "nobody is not enrolled", "peer get --dir alice nobody/notes")
-	c.refused(2, "16 MiB", "peer put --dir alice alice/a large")
-	c.refused(2, "16 MiB", "peer put --dir alice alice/a < /dev/zero")
+	c.run("dd of=large bs=1 count=0 seek=$(((1 << 40) + 1)) status=none")
+	c.refused(2, "1 TiB", "peer put --dir alice alice/a large")
+	c.refused(2, "1 TiB", "peer put --dir alice alice/a < large")
 	c.refused(2, "no such file", "peer put --dir alice alice/a missing")
 	c.refused(2, "directory", "peer put --dir alice alice/a out")
 	c.refused(2, "nobody is named", "peer grant --dir alice alice/a")
@@ -73,6 +74,9 @@ func TestBadKeysAndValues(t *testing.T) {
 	c.run("printf damage | dd of=bob/data/ledger bs=1 seek=100 conv=notrunc status=none")
 	c.refused(7, "damaged", "peer status --dir bob")
 	c.run("rm -r bob/data; peer status --dir bob")
+
+	c.run("head -c 3500000 /dev/urandom | peer put --dir alice alice/torn; find p0/data/store/chunks -type f -size -500k -delete")
+	c.refused(5, "", "peer get --dir alice alice/torn -o out/copy --timeout 1s", "out")
 
 	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
 	c.refused(5, "no quorum", "peer get --dir alice alice/a --timeout 300ms")

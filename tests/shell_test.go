@@ -144,6 +144,10 @@ func (s *server) signal(signal os.Signal) error {
 	if err := s.process.Signal(signal); err != nil && !errors.Is(err, os.ErrProcessDone) {
 		return err
 	}
+	return s.wait()
+}
+
+func (s *server) wait() error {
 	<-s.ended
 	return s.err
 }

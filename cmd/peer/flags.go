@@ -25,6 +25,10 @@ func identityFlags(cmd *cobra.Command) *identity {
 
 func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
 
+func versionFlag(cmd *cobra.Command, version *string) {
+	cli.FilledVar(cmd.Flags(), version, "if-version", "", "only if the key's value has this `version`, as stat shows it")
+}
+
 // accessFlags leaves a side nil if its flag is not given, and empty for --readers "".
 func accessFlags(cmd *cobra.Command, usage string) *client.Access {
 	access := &client.Access{}
@@ -45,7 +49,7 @@ func connectionFlags(cmd *cobra.Command) *connection {
 	cmd.Flags().StringSliceVar(&to.config.Peers, "peers", nil, "`addresses` of peers, as HOST:PORT (default: those learned before, or from the CA)")
 	cmd.Flags().BoolVar(&to.config.LAN, "mdns", false, "also look for peers on the local network")
 	cmd.Flags().StringVar((*string)(&to.config.Route), "route", string(client.Auto), "how to reach peers: `auto`, direct, or overlay for circuits only")
-	cli.DurationVar(cmd.Flags(), &to.timeout, "timeout", 0, "give up after this long (default: after 15s without a quorum)")
+	cli.DurationVar(cmd.Flags(), &to.timeout, "timeout", 0, "give up if the whole command takes longer (default: only after 15s without a quorum)")
 	return to
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -10,89 +11,118 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/content"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/folder"
+	"example.com/orthant/internal/progress"
 	"example.com/orthant/internal/record"
 )
 
 func putCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "put --dir D KEY [FILE]",
-		Short: "Store a file, or standard input, under a key",
-		Args:  cobra.RangeArgs(1, 2),
+		Use:     "put --dir D KEY [FILE]",
+		Short:   "Store a file, standard input or a folder",
+		Example: "  peer put alice/notes notes.txt\n  tar c src | peer put alice/src.tar --seal --ttl 30d\n  peer put -r alice/photos ./photos",
+		Args:    cobra.RangeArgs(1, 2),
 	}
-	to, access, asJSON := dataFlags(cmd), accessFlags(cmd, "in place of the present ones"), jsonFlag(cmd)
-	contentType := cmd.Flags().String("content-type", "", "the value's media `type`")
+	p := &putter{cmd: cmd, to: dataFlags(cmd), asJSON: jsonFlag(cmd)}
+	access, flags := accessFlags(cmd, "in place of the present ones"), cmd.Flags()
+	flags.StringVar(&p.options.ContentType, "content-type", "", "the value's media `type`")
+	cli.LifetimeVar(flags, &p.options.TTL, "ttl", 0, "have the value expire after this long")
+	flags.BoolVar(&p.options.Seal, "seal", false, "encrypt the value so that only its readers can open it (a sealed key stays sealed)")
+	flags.BoolVar(&p.options.Unseal, "unseal", false, "store the value in the clear, though the key is sealed")
+	flags.BoolVar(&p.options.IfAbsent, "if-absent", false, "store only if the key has no value")
+	versionFlag(cmd, &p.options.IfVersion)
+	recursive := flags.BoolP("recursive", "r", false, "store each file in the folder FILE under the prefix KEY")
+	cmd.MarkFlagsMutuallyExclusive("seal", "unseal")
+	cmd.MarkFlagsMutuallyExclusive("if-absent", "if-version")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		// What a pipe has given cannot be read again, so all that can fail early does.
-		if _, err := acl.ParseKey(args[0]); err != nil {
-			return err
+		p.options.Readers, p.options.Writers = access.Readers, access.Writers
+		args = append(args, "-")
+		if *recursive {
+			return p.folder(cmd.Context(), args[0], args[1])
 		}
-		input, err := openInput(cmd, args[1:])
-		if err != nil {
-			return err
-		}
-		defer input.Close()
-		opening, cancel := to.limit(cmd.Context())
-		defer cancel()
-		c, err := to.open(opening)
-		if err != nil {
-			return err
-		}
-		defer c.Close()
-		value, err := readValue(cmd.Context(), input)
-		if err != nil {
-			return err
-		}
-		ctx, cancel := to.limit(cmd.Context()) // a slow pipe does not use up the timeout
-		defer cancel()
-		info, err := c.Put(ctx, args[0], value, &client.PutOptions{ContentType: *contentType, Readers: access.Readers, Writers: access.Writers})
-		if err != nil || !*asJSON {
-			return err
-		}
-		return cli.JSONLine(cmd.OutOrStdout(), describe(info))
+		return p.file(cmd.Context(), args[0], args[1])
 	}
 	return cmd
 }
 
-func openInput(cmd *cobra.Command, path []string) (io.ReadCloser, error) {
-	if len(path) == 0 || path[0] == "-" {
-		return io.NopCloser(cmd.InOrStdin()), nil
+// putter holds the flags of put.
+type putter struct {
+	cmd     *cobra.Command
+	to      *connection
+	options client.PutOptions
+	asJSON  *bool
+}
+
+func (p *putter) file(ctx context.Context, key, path string) error {
+	// What a pipe has given cannot be read again, so all that can fail early does.
+	if _, err := acl.ParseKey(key); err != nil {
+		return err
 	}
-	file, err := os.Open(path[0])
+	input, err := cli.OpenInput(ctx, path)
 	if err != nil {
-		return nil, fault.Invalid.Errorf("%w", err)
+		return err
 	}
-	return file, nil
+	defer input.Close()
+	size, err := sizeToPut(input)
+	if err != nil {
+		return err
+	}
+	return p.to.use(ctx, func(ctx context.Context, c *client.Client) error {
+		bar := newInputBar(p.cmd, size, input)
+		defer bar.Close()
+		return p.put(ctx, c, key, input.Stream(ctx), bar)
+	})
 }
 
-// readValue gives up when ctx ends, since a terminal or a pipe may never.
-func readValue(ctx context.Context, input io.Reader) ([]byte, error) {
-	var value []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		value, err = io.ReadAll(io.LimitReader(input, record.MaxBody+1))
-		done <- err
-	}()
-	select {
-	case <-ctx.Done():
-		return nil, fault.Other.Errorf("interrupted, and nothing was stored")
-	case err := <-done:
-		if err != nil {
-			return nil, fault.Invalid.Errorf("%w", err)
-		}
+func (p *putter) folder(ctx context.Context, prefix, dir string) error {
+	switch {
+	case dir == "-":
+		return fault.Invalid.Errorf("-r needs a folder").WithHint("usage: peer put -r PREFIX DIR")
+	case p.options.IfVersion != "":
+		return fault.Invalid.Errorf("--if-version is for one key, not for a folder")
 	}
-	if len(value) > record.MaxBody {
-		return nil, fault.Invalid.Errorf("the value is larger than the limit of %d MiB", record.MaxBody>>20)
+	if err := p.check(); err != nil {
+		return err
 	}
-	return value, nil
+	bar := newBar(p.cmd, progress.Unknown)
+	defer bar.Close()
+	files, err := folder.New(dir, prefix, saySkipped(bar))
+	if err != nil {
+		return err
+	}
+	return p.to.use(ctx, func(ctx context.Context, c *client.Client) error {
+		return files.Upload(ctx, func(ctx context.Context, key string, file *os.File) error {
+			if _, err := sizeToPut(cli.Input{File: file}); err != nil {
+				return err
+			}
+			return p.put(ctx, c, key, file, bar)
+		})
+	})
 }
 
-func rmCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "rm --dir D KEY", Short: "Delete a key's value", Args: cobra.ExactArgs(1)}
-	to := dataFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error { return c.Delete(ctx, args[0]) })
+// check refuses once the options that each file of a folder would be refused for.
+func (p *putter) check() error {
+	_, err := acl.NewList(p.options.Readers, p.options.Writers)
+	return cmp.Or(err, record.Draft{ContentType: p.options.ContentType}.Check())
+}
+
+func (p *putter) put(ctx context.Context, c *client.Client, key string, value io.Reader, bar *progress.Bar) error {
+	info, err := c.PutFrom(ctx, key, io.TeeReader(value, bar), &p.options)
+	if err != nil || !*p.asJSON {
+		return err
 	}
-	return cmd
+	return bar.Aside(func() error { return cli.JSONLine(p.cmd.OutOrStdout(), describe(info)) })
+}
+
+func sizeToPut(input cli.Input) (int64, error) {
+	size, known := input.Remaining()
+	switch {
+	case !known:
+		return progress.Unknown, nil
+	case size > client.MaxSize:
+		return 0, content.ErrTooLarge
+	}
+	return size, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/hex"
@@ -28,6 +29,8 @@ type descriptor struct {
 	Size        int64         `json:"size"`
 	ContentType string        `json:"content_type"`
 	Time        string        `json:"time"`
+	Sealed      bool          `json:"sealed"`
+	Expires     *string       `json:"expires"` // null for never
 	Signature   string        `json:"signature"`
 	Replicas    []string      `json:"replicas"`
 }
@@ -69,8 +72,12 @@ func describe(info client.Info) descriptor {
 		Size:        info.Size,
 		ContentType: info.ContentType,
 		Time:        info.Time.UTC().Format(time.RFC3339Nano),
+		Sealed:      info.Sealed,
 		Signature:   base64.StdEncoding.EncodeToString(info.Signature),
 		Replicas:    orEmpty(info.Replicas),
+	}
+	if !info.Expires.IsZero() {
+		d.Expires = new(info.Expires.UTC().Format(time.RFC3339Nano))
 	}
 	for _, grant := range info.Prefixes {
 		d.Prefixes = append(d.Prefixes, prefixGrant{grant.Prefix, orEmpty(grant.Readers), orEmpty(grant.Writers)})
@@ -90,6 +97,8 @@ func (d descriptor) rows() [][]string {
 		{"size", strconv.FormatInt(d.Size, 10)},
 		{"type", d.ContentType},
 		{"time", d.Time},
+		{"sealed", strconv.FormatBool(d.Sealed)},
+		{"expires", *cmp.Or(d.Expires, new("never"))},
 		{"signature", d.Signature},
 		{"replicas", commas(d.Replicas)},
 	}...)

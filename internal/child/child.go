@@ -4,6 +4,7 @@ package child
 import (
 	"context"
 	"errors"
+	"os"
 	"os/exec"
 	"syscall"
 	"time"
@@ -33,7 +34,8 @@ func Run(cmd *exec.Cmd, limits Limits) error {
 	if limits.Permit.Err() != nil {
 		return ErrStopped
 	}
-	signal, release := prepare(cmd, !cli.IsTerminal(cmd.Stdin))
+	input, isFile := cmd.Stdin.(*os.File)
+	signal, release := prepare(cmd, !isFile || !cli.IsTerminal(input))
 	defer release()
 	if err := cmd.Start(); err != nil {
 		return fault.Invalid.Errorf("%w", err)
@@ -49,7 +51,7 @@ func Run(cmd *exec.Cmd, limits Limits) error {
 		case <-limits.Permit.Done():
 			signal(syscall.SIGTERM)
 			overdue := time.AfterFunc(limits.Grace, func() { signal(syscall.SIGKILL) })
-			<-ended
+			<-ended //nolint:errcheck // it was told to stop, so its status says nothing
 			overdue.Stop()
 			signal(syscall.SIGKILL) // for what it has left behind
 			return ErrStopped

@@ -73,11 +73,51 @@ func (d Duration) String() string {
 	}
 }
 
+// LifetimeVar is [DurationVar] for a flag that cannot be given as 0, which its user
+// might mean as "at once" or as "never".
+func LifetimeVar(flags *pflag.FlagSet, target *time.Duration, name string, value time.Duration, usage string) {
+	*target = value
+	flags.Var(lifetime{(*Duration)(target)}, name, usage)
+}
+
+type lifetime struct{ *Duration }
+
+func (l lifetime) Set(text string) error {
+	if span, err := ParseDuration(text); err == nil && span == 0 {
+		return fault.Invalid.Errorf("it must be longer than 0")
+	}
+	return l.Duration.Set(text)
+}
+
+// FilledVar defines a text flag that cannot be given as "". An unset shell variable
+// must not turn a condition or a check off.
+func FilledVar(flags *pflag.FlagSet, target *string, name, shorthand, usage string) {
+	flags.VarP((*filled)(target), name, shorthand, usage)
+}
+
+type filled string
+
+func (f *filled) Set(text string) error {
+	if text == "" {
+		return fault.Invalid.Errorf("it is empty")
+	}
+	*f = filled(text)
+	return nil
+}
+
+func (*filled) Type() string { return "string" }
+
+func (f *filled) String() string { return string(*f) }
+
 // PassphraseFlag defines --passphrase-file. The function that it returns reads
 // the passphrase, which is empty if the flag was not given.
 func PassphraseFlag(flags *pflag.FlagSet) func() (string, error) {
-	const name = "passphrase-file"
-	path := flags.String(name, "", "`file` whose one line is the passphrase of the private keys")
+	return NamedPassphraseFlag(flags, "passphrase-file", "the private keys")
+}
+
+// NamedPassphraseFlag is [PassphraseFlag] for other keys than the command's own.
+func NamedPassphraseFlag(flags *pflag.FlagSet, name, keys string) func() (string, error) {
+	path := flags.String(name, "", "`file` whose one line is the passphrase of "+keys)
 	return func() (string, error) {
 		switch {
 		case *path != "":

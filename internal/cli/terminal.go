@@ -19,8 +19,8 @@ const textWindow = 1 << 20
 // ErrNotText is how [CopyText] refuses.
 var ErrNotText = fault.Invalid.Errorf("the value is not plain text, and could command the terminal")
 
-// IsTerminal reports whether a reader or a writer is a terminal.
-func IsTerminal(stream any) bool {
+// IsTerminal reports whether a stream is a terminal.
+func IsTerminal(stream io.Writer) bool {
 	file, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
 }
