@@ -153,6 +153,15 @@ func TestWriterCannotSignAMalformedRecord(t *testing.T) {
 		{value, func(h *wire.Header) { h.ContentType = "a\nb" }, "printable ASCII"},
 		{value, func(h *wire.Header) { h.ContentType = strings.Repeat("t", 4096) }, "header is too long"},
 		{value, func(h *wire.Header) { h.Kind = wire.Kind_KIND_ACCESS }, "malformed"},
+		{value, func(h *wire.Header) { h.Content = &wire.Content{Sha256: h.GetSha256()} }, "malformed"},
+		{value, func(h *wire.Header) { h.Content = &wire.Content{Sha256: h.GetSha256(), Upload: []byte{1}} }, "malformed"},
+		{value, func(h *wire.Header) {
+			h.Content = &wire.Content{Sha256: h.GetSha256(), Sealed: true, Size: record.MaxContent + 1}
+		}, "size is out of range"},
+		{value, func(h *wire.Header) { h.Part = &wire.Part{} }, "only a chunk or a pulse"},
+		{value, func(h *wire.Header) { h.Kind = wire.Kind_KIND_CHUNK }, "malformed"},
+		{list, func(h *wire.Header) { h.Stamp.Step = 1 }, "is a successor"},
+		{tombstone, func(h *wire.Header) { h.Content = &wire.Content{} }, "only a value has a manifest"},
 		{tombstone, func(h *wire.Header) { h.ExpiresMicros = 1 }, "only a value expires"},
 		{list, func(h *wire.Header) { h.ExpiresMicros = 1 }, "only a value expires"},
 		{list, func(h *wire.Header) { h.Size = 1 << 20 }, "size is out of range"},

@@ -6,10 +6,12 @@ import (
 	"crypto/rand"
 	"io"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -20,6 +22,7 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/node"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/store"
@@ -218,4 +221,24 @@ func TestAFileOutlastsFailuresAndLies(t *testing.T) {
 	if data := <-read; string(data) != value {
 		t.Errorf("read %d other bytes", len(data))
 	}
+}
+
+func TestMissedAndRottenChunksAreCopiedAgain(t *testing.T) {
+	t.Parallel()
+	c, value := startCleaning(t, 4, reconciling), ofChunks(2)
+	c.Tolerate("node=p1")
+	c.Stop("p1")
+	put(t, c.alice, "alice/file", value)
+	chunks := c.chunksOf("alice/file")
+	c.Run("p1", func(config *node.Config) { config.ScrubInterval = time.Second })
+	c.Await("p1 has the chunks", func() bool { return c.copies(chunks...) == 4*len(chunks) })
+
+	files, err := filepath.Glob(filepath.Join(storeDir(c.Net, "p1"), "chunks", "*", "*"))
+	faulttest.Must(t, err)
+	faulttest.Must(t, os.Truncate(files[0], 0))
+	c.Await("p1 has mended the chunk", func() bool {
+		info, err := os.Stat(files[0])
+		return err == nil && info.Size() > 0
+	})
+	wantValue(t, c.alice, "alice/file", value)
 }
