@@ -1,7 +1,8 @@
 // Package client is how programs use an Orthant cluster.
 //
 // [Enroll] trades a token for an identity, once. [Open] then returns a [Client]
-// that acts as that identity: start at [Client.Put] and [Client.Get].
+// that acts as that identity: start at [Client.Put] and [Client.Get], or for streams at
+// [Client.PutFrom] and [Client.Open].
 //
 // A Client trusts no single peer. It checks the ledger and every signature itself,
 // and takes an answer only from a quorum of a key's replicas. At the default of

@@ -1,10 +1,15 @@
 package client_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
+	"os"
+	"strings"
+	"time"
 
 	"example.com/orthant/client"
 )
@@ -80,4 +85,56 @@ func ExampleClient_GrantPrefix() {
 	// Output:
 	// read: true (reader by prefix grant)
 	// write: false (not a writer)
+}
+
+func ExampleClient_Open() {
+	ctx := context.Background()
+	film := io.MultiReader(bytes.NewReader(make([]byte, 3<<20)), strings.NewReader("the end"))
+	if _, err := alice.PutFrom(ctx, "alice/film", film, &client.PutOptions{Seal: true, Readers: []string{"bob"}}); err != nil {
+		log.Panic(err)
+	}
+
+	reader, err := bob.Open(ctx, "alice/film")
+	if err != nil {
+		log.Panic(err)
+	}
+	defer reader.Close()
+	if _, err := reader.Seek(-7, io.SeekEnd); err != nil {
+		log.Panic(err)
+	}
+	if _, err := io.Copy(os.Stdout, reader); err != nil { // fetches only the last chunk
+		log.Panic(err)
+	}
+	// Output: the end
+}
+
+func ExampleClient_Put_compareAndSwap() {
+	ctx := context.Background()
+	first, err := alice.Put(ctx, "alice/turn", []byte("1"), &client.PutOptions{IfAbsent: true})
+	if err != nil {
+		log.Panic(err)
+	}
+	for range 2 {
+		_, err := alice.Put(ctx, "alice/turn", []byte("2"), &client.PutOptions{IfVersion: first.Version})
+		fmt.Println("conflict:", errors.Is(err, client.ErrConflict))
+	}
+	// Output:
+	// conflict: false
+	// conflict: true
+}
+
+func ExampleClient_Acquire() {
+	ctx := context.Background()
+	lease, err := alice.Acquire(ctx, "alice/leader", time.Minute)
+	if err != nil {
+		log.Panic(err)
+	}
+	// Work under lease.Context(), and send lease.Fence() with each change that it guards.
+	if _, err := alice.Acquire(ctx, "alice/leader", time.Minute); errors.Is(err, client.ErrConflict) {
+		fmt.Println(err)
+	}
+	if err := lease.Release(ctx); err != nil {
+		log.Panic(err)
+	}
+	// Output: "alice/leader" is held by alice
 }

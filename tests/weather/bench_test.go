@@ -1,15 +1,22 @@
 package weather
 
 import (
+	"context"
+	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"example.com/orthant/client"
+	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
 	"example.com/orthant/internal/testnet"
+	"example.com/orthant/internal/testnet/history"
 	"example.com/orthant/pki"
 )
 
@@ -66,4 +73,40 @@ func BenchmarkReadsThroughCircuits(b *testing.B) {
 		b.ReportMetric(float64(counts[peers/2]), "median-"+unit)
 		b.ReportMetric(float64(counts[peers-1]), "most-"+unit)
 	}
+}
+
+// All callers change one key, each as fast as it can.
+func BenchmarkSwapsOfOneKey(b *testing.B) {
+	const swapsPerOp = 256
+	net := testnet.Start(b, 4)
+	alice, took := net.Client("alice"), map[int]time.Duration{}
+	for _, rivals := range []int{1, 16} {
+		put(b, alice, "alice/counter", "")
+		var swapping errgroup.Group
+		started := time.Now()
+		for i := range rivals {
+			c := net.Connect("alice", history.Host(i))
+			swapping.Go(func() error { return appendMarks(b.Context(), c, "alice/counter", b.N*swapsPerOp/rivals) })
+		}
+		faulttest.Must(b, swapping.Wait())
+		took[rivals] = time.Since(started)
+		wantValue(b, alice, "alice/counter", strings.Repeat("|", b.N*swapsPerOp))
+	}
+	b.ReportMetric(float64(b.N*swapsPerOp)/took[1].Seconds(), "alone/s")
+	b.ReportMetric(float64(took[16])/float64(took[1]), "crowded/alone")
+}
+
+func appendMarks(ctx context.Context, c *client.Client, key string, count int) error {
+	for count > 0 {
+		value, info, err := c.Get(ctx, key)
+		if err == nil {
+			_, err = c.Put(ctx, key, append(value, '|'), &client.PutOptions{IfVersion: info.Version})
+		}
+		if err == nil {
+			count--
+		} else if !errors.Is(err, client.ErrConflict) {
+			return err
+		}
+	}
+	return nil
 }
