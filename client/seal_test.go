@@ -27,7 +27,8 @@ func TestSealing(t *testing.T) {
 		}
 	})
 	t.Run("the hash gives no guess away", func(t *testing.T) {
-		if put(t, alice, "alice/pin", "1234", sealed).SHA256 == put(t, alice, "alice/pin", "1234", sealed).SHA256 {
+		first := put(t, alice, "alice/pin", "1234", sealed)
+		if first.SHA256 == put(t, alice, "alice/pin", "1234", sealed).SHA256 {
 			t.Error("equal values have equal hashes")
 		}
 	})

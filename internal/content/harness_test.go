@@ -113,6 +113,6 @@ func readAll(r *Reader) ([]byte, error) { return io.ReadAll(io.NewSectionReader(
 
 func noise(size int) []byte {
 	data := make([]byte, size)
-	rand.NewChaCha8([32]byte{}).Read(data)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // it cannot fail
 	return data
 }

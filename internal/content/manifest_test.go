@@ -104,7 +104,7 @@ func FuzzManifest(f *testing.F) {
 	for i, name := range frozen {
 		r := frozenRecord(f, name)
 		contents = append(contents, r.Content)
-		f.Add(uint(i), r.Wire().GetBody()) //nolint:gosec // an index
+		f.Add(uint(i), r.Wire().GetBody())
 	}
 	f.Fuzz(func(t *testing.T, which uint, body []byte) {
 		content := contents[which%uint(len(contents))]

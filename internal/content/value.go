@@ -65,6 +65,6 @@ func (v *Value) Announce(ctx context.Context, stamp record.Stamp) error {
 // Close lets the chunks go, unless they were announced.
 func (v *Value) Close() {
 	if v.pulse != nil {
-		v.pulse.stop()
+		_ = v.pulse.stop() // a failure matters only to Announce
 	}
 }

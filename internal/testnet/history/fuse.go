@@ -24,7 +24,7 @@ func (f *fuse) light(ctx context.Context, packets int) context.Context {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.left = packets
-	ctx, f.crash = context.WithCancel(ctx) //nolint:gosec // mend calls it
+	ctx, f.crash = context.WithCancel(ctx)
 	return ctx
 }
 
