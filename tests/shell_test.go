@@ -98,7 +98,8 @@ type server struct {
 	process *os.Process
 	log     string
 	ended   chan struct{}
-	err     error // set before ended closes
+	state   *os.ProcessState // set before ended closes
+	err     error            // likewise
 }
 
 // serve starts a line, and waits until it has printed ready.
@@ -114,6 +115,7 @@ func (s *shell) serve(line, ready string) *server {
 	go func() {
 		defer close(started.ended)
 		started.err = cmd.Wait()
+		started.state = cmd.ProcessState
 	}()
 	s.t.Cleanup(func() {
 		_ = started.signal(syscall.SIGKILL) // it ends with an error either way
