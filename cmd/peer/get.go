@@ -21,6 +21,7 @@ func getCommand() *cobra.Command {
 		Short:   "Print a key's value byte for byte, or fetch a folder",
 		Example: "  peer get alice/notes\n  peer get alice/film --range 0-1023 -o start\n  peer get -r alice/photos -o ./photos",
 		Args:    cobra.ExactArgs(1),
+		PreRun:  limitMemory,
 	}
 	g := &getter{cmd: cmd, to: dataFlags(cmd)}
 	cmd.Flags().StringVarP(&g.output, "output", "o", "", "write to this `file`, which is replaced only by a whole value")

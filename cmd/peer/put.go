@@ -24,6 +24,7 @@ func putCommand() *cobra.Command {
 		Short:   "Store a file, standard input or a folder",
 		Example: "  peer put alice/notes notes.txt\n  tar c src | peer put alice/src.tar --seal --ttl 30d\n  peer put -r alice/photos ./photos",
 		Args:    cobra.RangeArgs(1, 2),
+		PreRun:  limitMemory,
 	}
 	p := &putter{cmd: cmd, to: dataFlags(cmd), asJSON: jsonFlag(cmd)}
 	access, flags := accessFlags(cmd, "in place of the present ones"), cmd.Flags()

@@ -1,11 +1,26 @@
 package main
 
 import (
+	"os"
+	"runtime/debug"
+
 	"github.com/spf13/cobra"
 
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/progress"
 )
+
+// A transfer holds up to 60 MiB, and the collector would let as much again lie about. With
+// the program's own pages, this keeps it under 128 MiB.
+const transferMemory = 88 << 20
+
+// limitMemory is the PreRun of a command that moves values. The limit is soft: past it
+// the collector only works harder.
+func limitMemory(*cobra.Command, []string) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(transferMemory)
+	}
+}
 
 func newBar(cmd *cobra.Command, total int64) *progress.Bar {
 	return progress.New(cmd.Root().Name(), cmd.ErrOrStderr(), total)
