@@ -42,6 +42,8 @@ type PutOptions struct {
 	// the right to read as well as to write.
 	IfAbsent  bool
 	IfVersion string
+
+	expires time.Time // in place of TTL, for a value that is restored
 }
 
 func (o *PutOptions) check() error {
@@ -186,7 +188,7 @@ func (p *put) draft(ctx context.Context, replacesSealed bool) (_ record.Draft, _
 		return record.Draft{}, nil, err
 	}
 	draft, err := value.Draft(recipients)
-	draft.ContentType, draft.TTL = p.ContentType, p.TTL
+	draft.ContentType, draft.TTL, draft.Expires = p.ContentType, p.TTL, p.expires
 	return draft, value.Announce, err
 }
 

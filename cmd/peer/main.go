@@ -27,7 +27,7 @@ func rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand(), lsCommand(), watchCommand(), leaseCommand())
+	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand(), lsCommand(), watchCommand(), leaseCommand(), backupCommand(), restoreCommand())
 	group("Access:", grantCommand(), ungrantCommand(), canCommand())
 	group("Cluster:", enrollCommand(), runCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand())
 	root.AddCommand(versionCommand())

@@ -21,18 +21,22 @@ const (
 	smallest = budget / 16
 )
 
-// Batch is a set of transfers, of which the first to fail ends the rest.
+// Batch is a set of transfers, of which the first to fail ends the rest. One
+// goroutine starts them all.
 type Batch struct {
 	ctx   context.Context
 	group *errgroup.Group
 	room  *semaphore.Weighted
+	turn  chan struct{} // closed when the last of InOrder is done
 }
 
 // Run calls start, and waits for the transfers that it starts. It returns the first
 // error of any of them.
 func Run(ctx context.Context, start func(context.Context, *Batch) error) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return start(ctx, &Batch{ctx, group, semaphore.NewWeighted(budget)}) })
+	b := &Batch{ctx, group, semaphore.NewWeighted(budget), make(chan struct{})}
+	close(b.turn)
+	group.Go(func() error { return start(ctx, b) })
 	return group.Wait()
 }
 
@@ -51,4 +55,26 @@ func (b *Batch) Go(size int64, transfer func() error) error {
 		return err
 	})
 	return nil
+}
+
+// InOrder is [Batch.Go] for fetching ahead: the calls of use come one at a time, in
+// the order in which their transfers started.
+func InOrder[T any](b *Batch, size int64, fetch func() (T, error), use func(T) error) error {
+	turn, next := b.turn, make(chan struct{})
+	b.turn = next
+	return b.Go(size, func() error {
+		fetched, err := fetch()
+		if err != nil {
+			return err
+		}
+		select {
+		case <-b.ctx.Done():
+			return b.ctx.Err()
+		case <-turn:
+		}
+		if err = use(fetched); err == nil {
+			close(next)
+		}
+		return err
+	})
 }

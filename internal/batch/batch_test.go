@@ -2,9 +2,11 @@ package batch_test
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"example.com/orthant/internal/batch"
 	"example.com/orthant/internal/fault"
@@ -40,4 +42,21 @@ func TestSizeBoundsHowManyRunAndAFailureEndsThem(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestWhatIsFetchedLastIsUsedInItsTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var used []time.Duration
+		faulttest.Must(t, batch.Run(t.Context(), func(_ context.Context, b *batch.Batch) (err error) {
+			for i := time.Duration(0); i < 40 && err == nil; i++ {
+				err = batch.InOrder(b, 0,
+					func() (time.Duration, error) { time.Sleep(40 - i); return i, nil },
+					func(i time.Duration) error { used = append(used, i); return nil })
+			}
+			return err
+		}))
+		if len(used) != 40 || !slices.IsSorted(used) {
+			t.Errorf("used %d", used)
+		}
+	})
 }

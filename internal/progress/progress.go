@@ -37,7 +37,8 @@ type Bar struct {
 	unseen int64
 }
 
-// New returns a bar for total bytes on the standard error of a program.
+// New returns a bar for total bytes on the standard error of a program. One for 0
+// bytes is never drawn.
 func New(program string, stderr io.Writer, total int64) *Bar {
 	b := &Bar{program: program, out: stderr, due: time.Now().Add(delay)}
 	if total != 0 && cli.IsTerminal(stderr) {
@@ -52,19 +53,28 @@ func New(program string, stderr io.Writer, total int64) *Bar {
 
 // Write counts p. It never fails: a transfer matters more than its picture.
 func (b *Bar) Write(p []byte) (int, error) {
-	b.Add(int64(len(p)))
-	return len(p), nil
-}
-
-// Add counts n bytes.
-func (b *Bar) Add(n int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.unseen += n
+	b.unseen += int64(len(p))
 	if b.drawn != nil && time.Now().After(b.due) {
 		_ = b.drawn.Add64(b.unseen) // it fails for a file that has grown
 		b.unseen, b.due = 0, time.Now().Add(refresh)
 	}
+	return len(p), nil
+}
+
+// ReaderAt returns r with what is read from it counted.
+func (b *Bar) ReaderAt(r io.ReaderAt) io.ReaderAt { return counted{r, b} }
+
+type counted struct {
+	from io.ReaderAt
+	bar  *Bar
+}
+
+func (c counted) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := c.from.ReadAt(p, offset)
+	c.bar.Write(p[:n]) //nolint:errcheck // it never fails
+	return n, err
 }
 
 // Sayf prints a line in the program's name, whether or not on a terminal.
