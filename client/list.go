@@ -9,6 +9,7 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/listing"
+	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/record"
 )
 
@@ -89,6 +90,7 @@ func (c *Client) walk(ctx context.Context, prefix acl.Prefix, after acl.Key, wit
 }
 
 func (c *Client) list(ctx context.Context, query listing.Query) iter.Seq2[listed, error] {
+	query.Patience = quorum.Patience
 	return func(yield func(listed, error) bool) {
 		end, err := c.begin()
 		if err != nil {

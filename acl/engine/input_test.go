@@ -57,6 +57,8 @@ func TestThePolicyKnowsEveryActionRoleAndTier(t *testing.T) {
 		{Delete, pki.Client, "alice", "owner"},
 		{Grant, pki.Client, "alice", "owner"},
 		{Explain, pki.Admin, "bob", "admin"},
+		{List, pki.Client, "bob", "enrolled"},
+		{Watch, pki.Client, "bob", "enrolled"},
 		{Replicate, pki.Peer, "p1", "replica"},
 		{Audit, pki.Auditor, "bob", "auditor"},
 		{Follow, pki.Gateway, "bob", "enrolled"},

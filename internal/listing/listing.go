@@ -20,13 +20,18 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/cover"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
 )
 
-var errOutdated = errors.New("the pages were made under an older ledger")
+var (
+	errOutdated = errors.New("the pages were made under an older ledger")
+	errDisputed = fault.Unavailable.Errorf("no quorum: a peer keeps naming keys that have no value, and too few others answer").
+			WithHint("peer status shows which peers are down")
+)
 
 // Query says what to list.
 type Query struct {
@@ -34,6 +39,8 @@ type Query struct {
 	After  acl.Key
 	Bare   bool // also the keys that have an access list and no live value
 	Wanted int  // if not zero, the caller stops after so many, and pages need be no longer
+	// Patience is how long the walk may wait and get nowhere, unless its context has a deadline.
+	Patience time.Duration
 }
 
 // Found is a key that the caller may read.
@@ -109,7 +116,7 @@ func (w *walk) attempt(ctx context.Context, yield func(Found) bool) error {
 				a.noteProgress()
 			} else if a.patience(ctx) <= 0 {
 				// While an honest replica is down, a liar can make up keys for ever.
-				return a.failed.Shortfall(a.groups, func(peer pki.Name) bool { return a.merge.reach(peer) > horizon })
+				return errDisputed
 			}
 		}
 		a.merge.pass(horizon)

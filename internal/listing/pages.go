@@ -11,7 +11,6 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/cover"
 	"example.com/orthant/internal/fault"
-	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
@@ -62,12 +61,11 @@ func (a *attempt) await(ctx context.Context, done <-chan struct{}) error {
 	}
 }
 
-// patience returns how much longer the walk may get nowhere. A deadline takes its place.
 func (a *attempt) patience(ctx context.Context) time.Duration {
 	if _, bounded := ctx.Deadline(); bounded {
 		return math.MaxInt64
 	}
-	return quorum.Patience - a.waited
+	return a.Patience - a.waited
 }
 
 func (a *attempt) shortfall() error {

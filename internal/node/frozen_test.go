@@ -3,6 +3,7 @@ package node_test
 import (
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,6 +52,15 @@ func TestAFrozenDirectoryOpensWhole(t *testing.T) {
 
 	wantValue(t, bob, "alice/listed", "by the key's list")
 	wantValue(t, bob, "alice/shared/large", strings.Repeat("by a prefix grant\n", 300))
+	// This directory has no index of names, so the peer has to build one.
+	var listed []string
+	for entry, err := range bob.List(t.Context(), "alice/", nil) {
+		faulttest.Must(t, err)
+		listed = append(listed, entry.Key)
+	}
+	if !slices.Equal(listed, []string{"alice/listed", "alice/shared/large"}) {
+		t.Errorf("bob lists %q", listed)
+	}
 	_, _, err := bob.Get(t.Context(), "alice/deleted")
 	faulttest.Want(t, err, fault.Denied, "not a reader")
 	if info, err := alice.Put(t.Context(), "alice/deleted", nil, nil); err != nil || !strings.HasPrefix(info.Version, "3-") {

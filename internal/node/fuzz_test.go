@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -57,6 +58,8 @@ func FuzzCall(f *testing.F) {
 		},
 		wire.MethodFlood:     {&wire.Flood{Ttl: 3, Search: &wire.Signed{Message: encode(&wire.Search{Key: key, Author: "alice"})}}},
 		wire.MethodBroadcast: {&wire.Broadcast{Root: "p1", News: &wire.News{Head: state.Head().Wire(), Blocks: []*wire.Block{{Body: []byte{8, 1}}}}}},
+		wire.MethodList:      {&wire.ListRequest{Epoch: 1, Prefix: "alice/", Limit: 10, Bare: true}, &wire.ListRequest{Epoch: 1, Prefix: "alice/", Limit: 1, Cursor: []byte{1}}},
+		wire.MethodWatch:     {&wire.WatchRequest{Prefix: "alice/", Stream: make([]byte, wire.StreamSize), AfterNanos: -1}},
 		wire.MethodAudit:     {&wire.AuditRequest{Key: key, SinceMicros: 1, From: 2}},
 	} {
 		for _, request := range requests {
@@ -89,6 +92,9 @@ func FuzzCall(f *testing.F) {
 		}
 		if method := transport.Method(method); len(reply) > 0 && slices.Contains([]transport.Method{wire.MethodInventory, wire.MethodFetch, wire.MethodCompare, wire.MethodFlood}, method) {
 			t.Errorf("a stranger is told %q", reply)
+		}
+		if method := transport.Method(method); (method == wire.MethodList || method == wire.MethodWatch) && bytes.Contains(reply, []byte("alice/")) {
+			t.Errorf("a stranger is shown %q", reply)
 		}
 		if ownerReads(t) != before || peer.State() != state {
 			t.Error("the call changed the key or the ledger")

@@ -31,6 +31,7 @@ type Changes struct {
 	replica *Replica
 	ring    *feed.Ring[notice]
 	secret  string // new with each run, and with it every stream
+	turns   turns
 
 	mu      sync.Mutex
 	waiting map[pki.Name]int // polls that are being held
@@ -77,12 +78,20 @@ func (c *Changes) Stored(r *record.Record) {
 // Sharing goes before a call about a key, and done after it. If the call changes the
 // key's list, those whom that lets in are told of the value.
 func (c *Changes) Sharing(request *wire.KeyRequest) (done func()) {
-	var header wire.Header
-	if wire.Decode(request.GetWrite().GetHeader(), &header) != nil || header.GetKind() != wire.Kind_KIND_ACCESS {
+	// Any call may bring a list, and so overtake the owner's own write of it.
+	isList := func(signed *wire.Record) bool {
+		var header wire.Header
+		return signed != nil && wire.Decode(signed.GetHeader(), &header) == nil && header.GetKind() == wire.Kind_KIND_ACCESS
+	}
+	writes := isList(request.GetWrite()) || isList(request.GetRepair())
+	if !writes && request.GetList() == nil {
 		return func() {}
 	}
 	key := acl.Key(request.GetKey())
 	former, _ := c.replica.Store.Get(key, wire.Register_REGISTER_ACCESS, 0) // if this fails, so does the call
+	if !writes && former.Is(request.GetList()) {
+		return func() {}
+	}
 	return func() {
 		if n, due := c.look(key); due && n.value.Live(time.Now()) && record.Compare(n.list, former) > 0 {
 			n.formerList = new(former.List())

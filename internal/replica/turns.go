@@ -31,7 +31,7 @@ func (t *turns) take(ctx context.Context, caller pki.Name) (release func(), err 
 		return func() { <-l.running; t.count(caller, -1) }, nil
 	case <-ctx.Done():
 		t.count(caller, -1)
-		return nil, fault.Unavailable.Errorf("too many listings at once: %w", ctx.Err())
+		return nil, fault.Unavailable.Errorf("too many pages at once: %w", ctx.Err())
 	}
 }
 

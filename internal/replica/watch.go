@@ -96,6 +96,11 @@ func (c *Changes) poll(ctx context.Context, caller guard.Caller, prefix acl.Pref
 
 // collect adds to reply what the caller may see of the changes after its ThroughNanos.
 func (c *Changes) collect(ctx context.Context, caller guard.Caller, prefix acl.Prefix, reply *wire.WatchReply) (grown <-chan struct{}, _ error) {
+	release, err := c.turns.take(ctx, caller.Name)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	tail := c.ring.After(time.Duration(reply.GetThroughNanos()))
 	reply.ThroughNanos, reply.Gap = int64(tail.Through), reply.GetGap() || tail.Gap
 	room := pageBytes

@@ -95,7 +95,9 @@ func (t *tracker) lastOf(key acl.Key) Event {
 }
 
 // isNews reports whether an event that is later than its key's last cannot be a replay.
-func (t *tracker) isNews(e Event) bool { return t.last[e.Record.Key] != nil || !e.time().Before(t.floor) }
+func (t *tracker) isNews(e Event) bool {
+	return t.last[e.Record.Key] != nil || !e.time().Before(t.floor)
+}
 
 func (t *tracker) find(e Event) (int, bool) {
 	return slices.BinarySearchFunc(t.claims[e.Record.Key], e, func(c *claim, e Event) int { return compare(c.Event, e) })

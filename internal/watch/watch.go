@@ -2,8 +2,8 @@
 //
 // A [Watch] polls every peer for what it has stored. It emits a record that a quorum of
 // its key's replicas has reported, and settles any other report with an ordinary read.
-// A key's events never go back. For each write acknowledged after [Start] returns, there
-// follows its event, a later one of its key, or a resync.
+// A key's events never go back. For each write that begins after [Start] returns and is
+// acknowledged, there follows its event, a later one of its key, or a resync.
 //
 // The tracker decides on events, and the watermark on resyncs. One goroutine owns both.
 // The methods of a Watch are safe for concurrent use.

@@ -39,7 +39,9 @@ func (m *watermark) move(groups, ended ledger.Groups, now time.Duration) {
 }
 
 // needed returns the groups that have yet to report.
-func (m *watermark) needed() ledger.Groups { return slices.Concat(m.groups, slices.Concat(m.former...)) }
+func (m *watermark) needed() ledger.Groups {
+	return slices.Concat(m.groups, slices.Concat(m.former...))
+}
 
 // advance reports whether the watermark can be kept.
 func (m *watermark) advance() bool {
