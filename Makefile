@@ -6,7 +6,7 @@ FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./client ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster coordinator discovery fanout ledger node quorum repair replica store)
+	$(addprefix ./internal/,caserver cluster content coordinator discovery fanout feed ledger listing node quorum repair replica store watch)
 # The race detector would spend most of its time on pure arithmetic, and on long
 # tests that take the same paths as others.
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false

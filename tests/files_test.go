@@ -32,7 +32,7 @@ func TestFiles(t *testing.T) {
 	for name, test := range map[string]func(*shell){
 		"odd keys": oddKeys, "empty": emptyValue, "pipes": pipes, "ranges": ranges, "failed download": failedDownload,
 		"interrupted upload": interruptedUpload, "sealing": sealing, "conditions": conditions, "expiry": expiry,
-		"folders": folders, "terminal": terminal, "lease": lease,
+		"folders": folders, "terminal": terminal, "lease": lease, "listing": listing, "watching": watching,
 	} {
 		t.Run(name, func(t *testing.T) { test(&shell{t, c.dir}) })
 	}

@@ -53,14 +53,14 @@ func printEntry(out io.Writer, entry client.Entry, asJSON bool) error {
 		return err
 	}
 	return cli.JSONLine(out, struct {
-		Key         string    `json:"key"`
-		Size        int64     `json:"size"`
-		Version     string    `json:"version"`
-		Writer      string    `json:"writer"`
-		SHA256      string    `json:"sha256"`
-		ContentType string    `json:"content_type"`
-		Time        time.Time `json:"time"`
-		Expires     time.Time `json:"expires,omitzero"`
-		Sealed      bool      `json:"sealed"`
-	}{entry.Key, entry.Size, entry.Version, entry.Writer, hex.EncodeToString(entry.SHA256[:]), entry.ContentType, entry.Time, entry.Expires, entry.Sealed})
+		Key         string  `json:"key"`
+		Size        int64   `json:"size"`
+		Version     string  `json:"version"`
+		Writer      string  `json:"writer"`
+		SHA256      string  `json:"sha256"`
+		ContentType string  `json:"content_type"`
+		Time        string  `json:"time"`
+		Expires     *string `json:"expires"`
+		Sealed      bool    `json:"sealed"`
+	}{entry.Key, entry.Size, entry.Version, entry.Writer, hex.EncodeToString(entry.SHA256[:]), entry.ContentType, instant(entry.Time), expiry(entry.Expires), entry.Sealed})
 }

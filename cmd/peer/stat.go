@@ -71,13 +71,11 @@ func describe(info client.Info) descriptor {
 		SHA256:      hex.EncodeToString(info.SHA256[:]),
 		Size:        info.Size,
 		ContentType: info.ContentType,
-		Time:        info.Time.UTC().Format(time.RFC3339Nano),
+		Time:        instant(info.Time),
+		Expires:     expiry(info.Expires),
 		Sealed:      info.Sealed,
 		Signature:   base64.StdEncoding.EncodeToString(info.Signature),
 		Replicas:    orEmpty(info.Replicas),
-	}
-	if !info.Expires.IsZero() {
-		d.Expires = new(info.Expires.UTC().Format(time.RFC3339Nano))
 	}
 	for _, grant := range info.Prefixes {
 		d.Prefixes = append(d.Prefixes, prefixGrant{grant.Prefix, orEmpty(grant.Readers), orEmpty(grant.Writers)})
@@ -102,6 +100,16 @@ func (d descriptor) rows() [][]string {
 		{"signature", d.Signature},
 		{"replicas", commas(d.Replicas)},
 	}...)
+}
+
+func instant(at time.Time) string { return at.UTC().Format(time.RFC3339Nano) }
+
+// expiry is nil for never.
+func expiry(at time.Time) *string {
+	if at.IsZero() {
+		return nil
+	}
+	return new(instant(at))
 }
 
 func orEmpty(list []string) []string { return append([]string{}, list...) }
