@@ -15,8 +15,8 @@ func listing(s *shell) {
 	s.want("peer ls --dir alice alice/ls/"+keys, "alice/ls/a\n"+`alice/ls/a\x1b[2J`+"\nalice/ls/a b\nalice/ls/b\n")
 	s.want("peer ls --dir alice alice/ls/ --after 'alice/ls/a ' --limit 1"+keys, "alice/ls/a b\n")
 	s.want("peer ls --dir alice alice/ls/none", "")
-	shown := fields(s.t, s.run("peer ls --dir bob alice/ls/ --json"), "key", "size", "expires")
-	if shown["key"] != `"alice/ls/b"` || shown["size"] != "2" || shown["expires"] != "null" {
+	shown := s.run("peer ls --dir bob alice/ls/ --json")
+	if !strings.HasPrefix(shown, `{"key":"alice/ls/b","size":2,`) || !strings.Contains(shown, `"expires":null`) || strings.Count(shown, "\n") != 1 {
 		s.t.Errorf("bob is shown %v", shown)
 	}
 	s.refused(2, "negative", "peer ls --dir alice alice/ --limit -1")

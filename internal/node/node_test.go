@@ -118,7 +118,7 @@ func TestTheLedgerMovesWithAMajorityOfCoordinators(t *testing.T) {
 	grant := func(prefix string, patience time.Duration) error {
 		ctx, cancel := context.WithTimeout(t.Context(), patience)
 		defer cancel()
-		return alice.GrantPrefix(ctx, prefix, client.Access{Readers: []string{"bob"}})
+		return alice.GrantPrefix(ctx, prefix, client.Access{Writers: []string{"bob"}}) // for a reader, the keys need quorums too
 	}
 	cluster.Stop("p1") // the leader
 	faulttest.Must(t, grant("alice/one/", time.Minute))
