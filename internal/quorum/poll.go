@@ -31,6 +31,9 @@ type question struct {
 	// objects, if set, picks answers that another round may overcome. Once a quorum has
 	// answered with one among it, the rest get only a moment.
 	objects func(reply) bool
+	// longer adds to either moment. Without it, a liar that is near could always have the
+	// last word over an honest replica that is far.
+	longer time.Duration
 
 	only     []pki.Name // if set, ask these, one at a time
 	skip     []pki.Name // do not ask these
@@ -75,14 +78,14 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 				break
 			}
 			if t.groups.Met(t.answered()) {
-				defer time.AfterFunc(o.view.Patience(t.answered())+wire.Patience(q.size)-wire.Patience(0), cancel).Stop()
+				defer time.AfterFunc(o.view.Patience(t.answered())+wire.Patience(q.size)-wire.Patience(0)+q.longer, cancel).Stop()
 			}
 		}
 		if q.makeDo != nil && q.makeDo(t) {
 			if q.stores {
 				break
 			}
-			defer time.AfterFunc(wire.Patience(0), cancel).Stop()
+			defer time.AfterFunc(wire.Patience(0)+q.longer, cancel).Stop()
 		}
 	}
 	if q.makeDo != nil && q.makeDo(t) {

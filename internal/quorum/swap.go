@@ -37,6 +37,7 @@ type swap struct {
 
 	round     uint64 // the highest heard of
 	standoffs int
+	longer    time.Duration // grows with each round that ends on an objection that may be a lie
 	proposed  bool // the candidate has gone out, so others may complete it
 }
 
@@ -110,6 +111,9 @@ func (s *swap) try(ctx context.Context) (decided, later *record.Record, err erro
 	case !errors.Is(err, fault.Unavailable) || ctx.Err() != nil:
 		return decided, nil, err
 	}
+	if objectors := t.who(objects); len(objectors) > 0 && !t.attested(objectors) {
+		s.longer = min(2*s.longer+wire.Patience(0), firstTimeout)
+	}
 	if later = s.catchUp(ctx, t); later != nil {
 		return nil, later, nil
 	}
@@ -125,7 +129,7 @@ func (s *swap) try(ctx context.Context) (decided, later *record.Record, err erro
 
 func (s *swap) propose(ctx context.Context, proposal *record.Record) (*tally, error) {
 	return s.poll(ctx, question{
-		action: s.action(), stores: true, size: proposal.Size, trusted: true, objects: objects,
+		action: s.action(), stores: true, size: proposal.Size, trusted: true, objects: objects, longer: s.longer,
 		ask: func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Accept{Accept: proposal.Wire()} },
 	})
 }
@@ -137,7 +141,7 @@ func (s *swap) bid(ctx context.Context, ballot record.Ballot) (record.Candidate,
 	for size := int64(0); ; {
 		bid := &wire.Bid{Base: s.base.Base().Wire(), Ballot: ballot.Wire(), Kind: s.kind, BodyLimit: max(size, wire.InlineBody)}
 		t, err := s.poll(ctx, question{
-			action: s.action(), register: wire.Register_REGISTER_PROPOSAL, everyone: true, size: size, trusted: true, objects: objects,
+			action: s.action(), register: wire.Register_REGISTER_PROPOSAL, everyone: true, size: size, trusted: true, objects: objects, longer: s.longer,
 			ask:    func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Bid{Bid: bid} },
 			enough: func(t *tally) bool { return t.groups.Met(t.who(s.promisesIn(t, ballot, bid.GetBodyLimit()))) },
 		})

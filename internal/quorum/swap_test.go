@@ -206,3 +206,26 @@ func TestALiarCannotSteerASwap(t *testing.T) {
 		faulttest.Must(t, err)
 	})
 }
+
+func TestALiarCannotOutrunADistantReplica(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	alice := net.Client("alice")
+	net.Corrupt("p3", func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
+		time.Sleep(150 * time.Millisecond)
+		return testnet.Shows(request, nil)
+	})
+	net.Corrupt("p4", func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
+		reply := testnet.Shows(request, nil)
+		if reply.Sealed = true; request.GetBid() != nil || request.GetAccept() != nil {
+			reply.Verdict, reply.Promised = wire.Verdict_VERDICT_OUTBID, &wire.Ballot{Epoch: request.GetEpoch(), Round: 1}
+		}
+		return reply
+	})
+	if _, err := alice.Put(t.Context(), "alice/swapped", nil, &client.PutOptions{IfAbsent: true}); err != nil {
+		t.Errorf("a conditional write: %v", err)
+	}
+	if info, err := alice.Put(t.Context(), "alice/clear", nil, nil); err != nil || info.Sealed {
+		t.Errorf("a plain write is sealed: %t, %v", info.Sealed, err)
+	}
+}

@@ -29,9 +29,9 @@ type Base struct {
 func (o *Operation) Prepare(ctx context.Context, kind wire.Kind) (Base, error) {
 	var base Base
 	hasQuorum := func(t *tally) bool { return t.groups.Met(t.who(plausibleIn(t))) }
-	makeDo := hasQuorum
+	makeDo, longer := hasQuorum, firstTimeout // a quorum falls short only if it differs on the seal
 	if o.One {
-		makeDo = o.makeDo(func(t *tally) []pki.Name { return t.who(plausibleIn(t)) })
+		makeDo, longer = o.makeDo(func(t *tally) []pki.Name { return t.who(plausibleIn(t)) }), 0
 	}
 	err := o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
@@ -40,7 +40,7 @@ func (o *Operation) Prepare(ctx context.Context, kind wire.Kind) (Base, error) {
 				request.Op = &wire.KeyRequest_Prepare{Prepare: &wire.Prepare{Kind: kind}}
 			},
 			enough: func(t *tally) bool { return hasQuorum(t) && (kind != wire.Kind_KIND_VALUE || agreesOnSeal(t)) },
-			makeDo: makeDo,
+			makeDo: makeDo, longer: longer,
 		})
 		if err == nil {
 			base = baseOf(t)
