@@ -50,11 +50,11 @@ type question struct {
 func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 	t := o.newTally(q)
 	plan := o.plan(q, t)
-	timeout := o.timeout
+	var earning int64
 	if q.trusted {
-		timeout += wire.SlowTransfer(q.size)
+		earning = q.size
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := o.link.allow(ctx, o.timeout, earning)
 	defer cancel()
 	ask := func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
 		request := &wire.KeyRequest{
@@ -62,6 +62,9 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 		}
 		q.ask(request, peer == plan.Peers[0])
 		return o.call(ctx, peer, wire.Lane(q.size), request)
+	}
+	if q.only != nil && q.size > wire.InlineBody {
+		ask = o.link.sparingly(ask)
 	}
 	if q.stores {
 		var release func()

@@ -47,11 +47,12 @@ var errBehind = again{fault.Unavailable.Errorf("no quorum yet: the layout or the
 // Client runs the protocol for one identity.
 type Client struct {
 	view       *cluster.View
+	link       *link
 	stragglers stragglers
 }
 
 // New returns a client that calls through view.
-func New(view *cluster.View) *Client { return &Client{view: view} }
+func New(view *cluster.View) *Client { return &Client{view: view, link: newLink()} }
 
 // Wait waits for writes to reach the replicas beyond their quorum, or to give up
 // on them. No operation may be running.
