@@ -163,7 +163,9 @@ func (o *Operation) verify(register wire.Register, signed *wire.Record) (*record
 		return nil, nil
 	}
 	for _, known := range o.checked {
-		if known.Register() == register && known.Is(signed) && (known.Whole() || len(signed.GetBody()) == 0) {
+		// Anyone can endorse a proposal, and a liar's endorsement must not stand in for an honest one.
+		alike := known.Is(signed) && known.Wire().GetEndorsement().GetBy() == signed.GetEndorsement().GetBy()
+		if alike && known.Register() == register && (known.Whole() || len(signed.GetBody()) == 0) {
 			return known, nil
 		}
 	}

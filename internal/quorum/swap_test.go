@@ -186,6 +186,20 @@ func TestALiarCannotSteerASwap(t *testing.T) {
 		})
 		wantCompleted(t, fresh("second"), "alice/decided", "decided", "alice")
 	})
+	t.Run("by endorsing another's proposal as its own", func(t *testing.T) {
+		accepted, err := record.Restore(proposal(t, crashing, "alice/endorsed", "half accepted", 1))
+		faulttest.Must(t, err)
+		_, err = crashing.Key("p3", &wire.KeyRequest{Key: "alice/endorsed", Op: &wire.KeyRequest_Accept{Accept: accepted.Wire()}})
+		faulttest.Must(t, err)
+		own, err := accepted.Candidate().Propose(liar.Self(), accepted.Ballot())
+		faulttest.Must(t, err)
+		script.set(func(request *wire.KeyRequest, reply *wire.KeyReply) {
+			if request.GetBid() != nil {
+				reply.Verdict, reply.Record = wire.Verdict_VERDICT_REFUSED, own.Wire()
+			}
+		})
+		wantCompleted(t, fresh("fifth"), "alice/endorsed", "half accepted", "alice")
+	})
 	t.Run("by claiming the last ballot", func(t *testing.T) {
 		script.set(func(request *wire.KeyRequest, reply *wire.KeyReply) {
 			if request.GetBid() != nil || request.GetAccept() != nil {
