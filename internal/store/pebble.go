@@ -9,12 +9,19 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 )
 
+const (
+	memTableSize = 16 << 20
+	// Pebble charges its memtables, as a rule two, to the cache. The rest is for blocks,
+	// and holds the filters and indexes of several million keys.
+	cacheSize = 2*memTableSize + 32<<20
+)
+
 func pebbleOptions(log *slog.Logger, corrupt func(pebble.DataCorruptionInfo)) *pebble.Options {
 	options := &pebble.Options{
 		// Pinned, so that a newer Pebble does not move the format by itself.
 		FormatMajorVersion: pebble.FormatValueSeparation,
-		CacheSize:          32 << 20,
-		MemTableSize:       16 << 20,
+		CacheSize:          cacheSize,
+		MemTableSize:       memTableSize,
 		Logger:             pebbleLog{log},
 		// By default Pebble ends the process over one bad block.
 		EventListener: &pebble.EventListener{DataCorruption: corrupt},
