@@ -14,6 +14,7 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
@@ -151,13 +152,14 @@ func TestAScrubFindsRotAndThePeerMendsIt(t *testing.T) {
 		net.Run("p1")
 		net.Stop("p1")
 		tables, err := filepath.Glob(filepath.Join(cluster.DataDir(net.Dir("p1")), "store", "*.sst"))
-		if err != nil || len(tables) != 1 {
+		if err != nil || len(tables) == 0 {
 			t.Fatalf("the tables are %v: %v", tables, err)
 		}
-		table, err := os.ReadFile(tables[0])
-		faulttest.Must(t, err)
+		// The index of names may have a small one of its own.
+		path := slices.MaxFunc(tables, func(a, b string) int { return len(disktest.Read(t, a)) - len(disktest.Read(t, b)) })
+		table := []byte(disktest.Read(t, path))
 		table[len(table)/3] ^= 1
-		faulttest.Must(t, os.WriteFile(tables[0], table, 0o600)) //nolint:gosec // the test's own directory
+		disktest.Write(t, table, path)
 		net.Run("p1", func(config *node.Config) { config.ScrubInterval = time.Second })
 		net.Await("p1 has dropped the damage", func() bool { return net.Logged("dropped damaged partitions") })
 	})
