@@ -169,6 +169,7 @@ func expiry(s *shell) {
 		s.t.Errorf("written at %s, it expires at %s", written, expires)
 	}
 	s.refused(3, "not found", "peer get --dir alice alice/moment")
+	s.run(`echo x | ORTHANT_TTL=1ms peer put --dir alice alice/moment --json | grep -q '"expires":null'`)
 	s.refused(2, "longer than 0", "peer put --dir alice alice/month film --ttl 0s")
 }
 

@@ -59,7 +59,7 @@ func leaseCommand() *cobra.Command {
 				return fault.Unavailable.Errorf("%w: %w", err, context.Cause(lease.Context()))
 			}
 			if failure := lease.Release(context.WithoutCancel(ctx)); failure != nil {
-				cmd.PrintErrf("peer: the lease was not released, and will run out: %s\n", cli.Printable(failure.Error()))
+				cmd.PrintErrf("peer: the lease was not released, and runs out unless it is gone: %s\n", cli.Printable(failure.Error()))
 			}
 			return err
 		})

@@ -30,6 +30,7 @@ func putCommand() *cobra.Command {
 	access, flags := accessFlags(cmd, "in place of the present ones"), cmd.Flags()
 	flags.StringVar(&p.options.ContentType, "content-type", "", "the value's media `type`")
 	cli.LifetimeVar(flags, &p.options.TTL, "ttl", 0, "have the value expire after this long")
+	cli.Explicit(flags, "ttl")
 	flags.BoolVar(&p.options.Seal, "seal", false, "encrypt the value so that only its readers can open it (a sealed key stays sealed)")
 	flags.BoolVar(&p.options.Unseal, "unseal", false, "store the value in the clear, though the key is sealed")
 	flags.BoolVar(&p.options.IfAbsent, "if-absent", false, "store only if the key has no value")

@@ -24,6 +24,7 @@ const (
 
 	// Where cobra's MarkFlagsMutuallyExclusive leaves its groups.
 	exclusiveAnnotation = "cobra_annotation_mutually_exclusive"
+	explicitAnnotation  = "orthant_explicit"
 
 	// The TOML parser recurses once for each bracket; real settings have a few lists.
 	maxBrackets = 1000
@@ -74,7 +75,7 @@ func variableOf(flag *pflag.Flag) string {
 // given also wins over those that it excludes, as --token does over --token-file.
 func openFlags(flags *pflag.FlagSet) []*pflag.Flag {
 	return slices.DeleteFunc(flagsOf(flags), func(flag *pflag.Flag) bool {
-		return flag.Changed || isBuiltIn(flag) || slices.ContainsFunc(rivalsOf(flag), flags.Changed)
+		return flag.Changed || isBuiltIn(flag) || isExplicit(flag) || slices.ContainsFunc(rivalsOf(flag), flags.Changed)
 	})
 }
 
@@ -82,6 +83,14 @@ func openFlags(flags *pflag.FlagSet) []*pflag.Flag {
 func rivalsOf(flag *pflag.Flag) []string {
 	return strings.Fields(strings.Join(flag.Annotations[exclusiveAnnotation], " "))
 }
+
+// Explicit has a flag take no variable and no setting. Those go by name, so one that was
+// meant for another command would otherwise apply.
+func Explicit(flags *pflag.FlagSet, name string) {
+	cobra.CheckErr(flags.SetAnnotation(name, explicitAnnotation, []string{"true"}))
+}
+
+func isExplicit(flag *pflag.Flag) bool { return len(flag.Annotations[explicitAnnotation]) > 0 }
 
 // isBuiltIn reports whether flag is cobra's --help or --version.
 func isBuiltIn(flag *pflag.Flag) bool {
