@@ -14,6 +14,7 @@ import (
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/guard"
+	"example.com/orthant/internal/store"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/transport"
 )
@@ -85,14 +86,14 @@ func (c *call) listPage(ctx context.Context, prefix acl.Prefix, after acl.Key, l
 	reply := &wire.ListReply{LedgerIndex: c.state.Head().Index}
 	names, room := leastScan+rand.N(leastScan), pageBytes //nolint:gosec // the generator is seeded by the system, and ChaCha8
 	var failure error
-	err := c.Store.Names(prefix, after, func(key acl.Key) bool {
+	err := c.Store.Names(prefix, after, func(name store.Name) bool {
 		var item *wire.ListItem
-		c.key = key
-		if item, failure = c.listItem(ctx, bare); item != nil {
+		c.key = name.Key
+		if item, failure = c.listItem(ctx, name, bare); item != nil {
 			reply.Items, room = append(reply.Items, item), room-proto.Size(item)
 		}
 		if names--; failure == nil && (names == 0 || room <= 0 || len(reply.GetItems()) == limit) {
-			reply.Cursor, failure = c.sealCursor(c.caller, key)
+			reply.Cursor, failure = c.sealCursor(c.caller, name.Key)
 		}
 		return failure == nil && reply.GetCursor() == nil
 	})
@@ -100,22 +101,20 @@ func (c *call) listPage(ctx context.Context, prefix acl.Prefix, after acl.Key, l
 }
 
 // listItem returns what the caller is shown of the call's key, or nil.
-func (c *call) listItem(ctx context.Context, bare bool) (_ *wire.ListItem, err error) {
+func (c *call) listItem(ctx context.Context, name store.Name, bare bool) (_ *wire.ListItem, err error) {
 	// A new replica's lists may be any old ones until they are copied. The old replicas speak for it.
 	self, partition := c.View.Name(), c.partition()
 	if !c.state.Layout().Holds(self, partition) && (!c.state.Holds(self, partition) || c.listsCopied[partition].Load() != c.state.Epoch()) {
 		return nil, nil
 	}
-	value, err := c.Store.Get(c.key, wire.Register_REGISTER_VALUE, 0)
-	if err != nil {
-		return nil, err
-	}
-	// Second, so that it is no older than the list which the value was written under.
-	if c.list, err = c.Store.Get(c.key, wire.Register_REGISTER_ACCESS, 0); err != nil {
-		return nil, err
+	// After the value, so that it is no older than the list which that was written under.
+	if c.list = nil; name.HasList {
+		if c.list, err = c.Store.Get(c.key, wire.Register_REGISTER_ACCESS, 0); err != nil {
+			return nil, err
+		}
 	}
 	item := &wire.ListItem{Key: string(c.key)}
-	switch {
+	switch value := name.Value; {
 	case value.Doubted():
 		item.Doubted = true
 	case value.Live(time.Now()):

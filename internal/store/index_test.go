@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
+	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/fault"
@@ -24,22 +26,29 @@ func (f *fixture) expiring(key acl.Key, counter uint64, body string, at time.Tim
 	return r
 }
 
-func collect(t *testing.T, scan func(visit func(acl.Key) bool) error) (keys []acl.Key) {
-	t.Helper()
-	faulttest.Must(t, scan(func(key acl.Key) bool { keys = append(keys, key); return true }))
-	return keys
-}
-
 func (f *fixture) wantNames(prefix acl.Prefix, after acl.Key, want ...acl.Key) {
 	f.t.Helper()
-	if got := collect(f.t, func(visit func(acl.Key) bool) error { return f.Names(prefix, after, visit) }); !slices.Equal(got, want) {
+	var got []acl.Key
+	faulttest.Must(f.t, f.Names(prefix, after, func(name Name) bool {
+		value, errValue := f.Get(name.Key, values, 0)
+		list, errList := f.Get(name.Key, wire.Register_REGISTER_ACCESS, 0)
+		if faulttest.Must(f.t, errors.Join(errValue, errList)); name.HasList != (list != nil) ||
+			name.Value == nil && value.Live(time.Now()) || name.Value != nil && !proto.Equal(name.Value.Wire(), value.Wire()) {
+			f.t.Errorf("the index has %+v, and the store version %s and the list %s", name, value.Version(), list.Version())
+		}
+		got = append(got, name.Key)
+		return true
+	}))
+	if !slices.Equal(got, want) {
 		f.t.Fatalf("under %q after %q are %q, want %q", prefix, after, got, want)
 	}
 }
 
 func (f *fixture) wantExpiring(after, through time.Time, want ...acl.Key) {
 	f.t.Helper()
-	if got := collect(f.t, func(visit func(acl.Key) bool) error { return f.Expiring(after, through, visit) }); !slices.Equal(got, want) {
+	var got []acl.Key
+	faulttest.Must(f.t, f.Expiring(after, through, func(key acl.Key) bool { got = append(got, key); return true }))
+	if !slices.Equal(got, want) {
 		f.t.Fatalf("%q expire, want %q", got, want)
 	}
 }
@@ -158,4 +167,16 @@ func TestDiscardedPartitionsLeaveTheIndex(t *testing.T) {
 	faulttest.Want(t, f.Scrub(1), fault.Other, "damaged")
 	f.wantDiscarded(1)
 	f.wantNames("alice/", "", kept)
+}
+
+func TestABadEntryCostsOnlyTheIndex(t *testing.T) {
+	f := newFixture(t)
+	f.put("alice/a", 1, "x")
+	f.put("alice/b", 1, "y")
+	faulttest.Must(t, f.db.Set(nameEntry(slotOf("alice/b", values)), f.raw(nameEntry(slotOf("alice/a", values))), pebble.NoSync))
+	faulttest.Want(t, f.Names("alice/", "", func(Name) bool { return true }), fault.Other, "damaged")
+	if lost, err := f.DiscardDamaged(t.Context()); lost > 0 || err != nil {
+		t.Errorf("lost %d partitions: %v", lost, err)
+	}
+	f.wantNames("alice/", "", "alice/a", "alice/b")
 }

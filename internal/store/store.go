@@ -126,7 +126,7 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 		if err := s.write(batch, at, held, r); err != nil {
 			return err
 		}
-		if err := s.index(batch, at, held, r, records); err != nil {
+		if err := s.index(batch, held, r); err != nil {
 			return err
 		}
 		if at.register != wire.Register_REGISTER_PROPOSAL {
@@ -165,20 +165,25 @@ func (s *Store) following(at slot) (*pebble.Iterator, error) {
 // walk closes iterator.
 func (s *Store) walk(iterator *pebble.Iterator, visit func(*record.Record) bool) error {
 	for valid := iterator.First(); valid; valid = iterator.Next() {
-		sealed, err := iterator.ValueAndErr()
-		if err != nil {
-			return errors.Join(err, iterator.Close())
-		}
-		encoded, err := s.config.Cipher.Decrypt(sealed, iterator.Key())
-		if err != nil {
-			return errors.Join(s.damaged(iterator.Key()), iterator.Close())
-		}
-		r, err := s.restore(iterator.Key(), encoded)
+		r, err := s.current(iterator)
 		if err != nil || !visit(r.WithoutBody()) {
 			return errors.Join(err, iterator.Close())
 		}
 	}
 	return iterator.Close()
+}
+
+// current returns the record that iterator is at.
+func (s *Store) current(iterator *pebble.Iterator) (*record.Record, error) {
+	sealed, err := iterator.ValueAndErr()
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := s.config.Cipher.Decrypt(sealed, iterator.Key())
+	if err != nil {
+		return nil, s.damaged(iterator.Key())
+	}
+	return s.restore(iterator.Key(), encoded)
 }
 
 // Occupied reports whether a partition holds anything.
@@ -202,7 +207,7 @@ func (s *Store) Drop(still func() error, partition overlay.Partition) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
 	// Where the partition is damaged, mending builds the whole index again.
-	_ = s.eachEntry(partition, func(entry []byte) error { return batch.Delete(entry, nil) })
+	_ = s.eachIndexed(partition, func(r *record.Record) error { return s.index(batch, r, nil) })
 	if err := batch.DeleteRange(partitionPrefix(partition), partitionPrefix(partition+1), nil); err != nil {
 		return err
 	}
