@@ -10,16 +10,23 @@ import data.orthant.stock
 decision := {"allow": false, "rule": "blocked"} if {
 	input.subject.tier == "blocked"
 } else := {"allow": false, "rule": rule} if {
-	not runs_ledger
+	not runs_cluster
 	rule := min(custom.deny)
 } else := {"allow": true, "rule": rule} if {
 	rule := stock.allow
 } else := {"allow": true, "rule": rule} if {
+	not runs_cluster
 	rule := min(custom.allow)
 } else := {"allow": false, "rule": stock.refusal}
 
 # No custom rule may stop the calls that it would take to replace that rule.
-runs_ledger if {
+runs_cluster if {
 	input.subject.role in {"admin", "peer"}
 	input.action in {"follow", "submit", "coordinate", "relay"}
+}
+
+# Nor may one stop repair.
+runs_cluster if {
+	input.subject.role == "peer"
+	input.action == "replicate"
 }

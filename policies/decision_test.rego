@@ -38,6 +38,13 @@ test_custom_allow_only_adds if {
 	decide("alice", "read", {}) == allowed("owner") with data.orthant.custom as custom
 }
 
+test_custom_rules_neither_stop_nor_widen_repair if {
+	facts := object.union(call("p1", "replicate"), {"subject": {"role": "peer"}})
+	custom := {"deny": {"closed"}, "allow": {"open"}}
+	data.orthant.decision == allowed("replica") with input as object.union(facts, {"holds": true}) with data.orthant.custom as custom
+	data.orthant.decision == denied("not a replica") with input as object.union(facts, {"holds": false}) with data.orthant.custom as custom
+}
+
 test_custom_deny_spares_only_those_who_run_the_ledger if {
 	spared := {[role, action] |
 		some role in data.orthant.stock_test.roles

@@ -10,20 +10,32 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
-	"github.com/open-policy-agent/opa/v1/topdown"
 
-	"example.com/orthant/internal/fault"
 	"example.com/orthant/policies"
 )
 
-// timeout stops a policy that never ends. A decision takes microseconds, but a
-// stalled machine must not turn it into a failure.
-const timeout = 10 * time.Second
+const (
+	// maxSteps stops a policy that never ends, at the same point on every replica, and
+	// in under a second. The stock policy takes a few dozen, and over 200,000 at its limits.
+	maxSteps = 500_000
+	// timeout is for what a single step can do. It outlasts a stalled machine.
+	timeout = 10 * time.Second
+)
+
+// budget counts OPA's questions whether to go on, of which it asks one at each step.
+type budget struct {
+	steps       atomic.Int64
+	interrupted atomic.Bool
+}
+
+func (b *budget) Cancel()         { b.interrupted.Store(true) }
+func (b *budget) Cancelled() bool { return b.steps.Add(1) > maxSteps || b.interrupted.Load() }
 
 // Engine is a compiled policy.
 type Engine struct {
@@ -50,7 +62,7 @@ func compile(ctx context.Context, sources map[string]string) (*Engine, error) {
 	}
 	query, err := rego.New(options...).PrepareForEval(ctx)
 	if err != nil {
-		return nil, fault.Invalid.Errorf("compile the policy: %w", err)
+		return nil, refusal(err)
 	}
 	return &Engine{query: query}, nil
 }
@@ -77,7 +89,7 @@ func (e *Engine) Decide(ctx context.Context, facts Facts) Decision {
 	ctx, release := context.WithTimeout(ctx, timeout)
 	defer release()
 	// Left to itself, OPA starts a goroutine for each query to watch the context.
-	cancel := topdown.NewCancel()
+	cancel := &budget{}
 	defer context.AfterFunc(ctx, cancel.Cancel)()
 
 	results, err := e.query.Eval(ctx,
@@ -88,12 +100,15 @@ func (e *Engine) Decide(ctx context.Context, facts Facts) Decision {
 	if ctx.Err() != nil {
 		return Decision{Rule: "policy interrupted", Failed: true}
 	}
+	if cancel.steps.Load() > maxSteps {
+		return Decision{Rule: "policy ran too long"}
+	}
 	if err == nil && len(results) == 1 && len(results[0].Expressions) == 1 {
 		if decision, ok := results[0].Expressions[0].Value.(Decision); ok {
 			return decision
 		}
 	}
-	return Decision{Rule: "policy failed", Failed: true}
+	return Decision{Rule: "policy failed"}
 }
 
 func decisionOf(result ast.Value) (Decision, error) {

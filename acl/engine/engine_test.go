@@ -3,17 +3,16 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
-	"example.com/orthant/policies"
 	"example.com/orthant/reputation"
 )
 
@@ -27,9 +26,7 @@ func stockEngine(t testing.TB) *Engine {
 }
 
 func withCustom(ctx context.Context, rules string) (*Engine, error) {
-	sources := policies.Sources()
-	sources["custom.rego"] = "package orthant.custom\n" + rules
-	return compile(ctx, sources)
+	return Compile(ctx, map[string]string{"custom.rego": "package orthant.custom\n" + rules})
 }
 
 func customEngine(t *testing.T, rules string) *Engine {
@@ -71,7 +68,7 @@ func TestCustomRulesAddAndOverride(t *testing.T) {
 func TestBrokenCustomRulesFailButLeaveTheLedgerOpen(t *testing.T) {
 	engine := customEngine(t, `deny contains "outside" if not net.cidr_contains("10.0.0.0/8", input.remote)`)
 	facts := call("alice", pki.Client, Read)
-	if got := engine.Decide(t.Context(), facts); got.Allow || !got.Failed {
+	if got := engine.Decide(t.Context(), facts); got != (Decision{Rule: "policy failed"}) {
 		t.Errorf("with an unknown address: got %+v, want a failure", got)
 	}
 	facts.Remote = netip.MustParseAddr("::ffff:10.1.2.3")
@@ -97,22 +94,40 @@ func TestAnythingButADecisionFails(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := engine.Decide(t.Context(), call("alice", pki.Client, Read)); got.Allow || !got.Failed {
+		if got := engine.Decide(t.Context(), call("alice", pki.Client, Read)); got != (Decision{Rule: "policy failed"}) {
 			t.Errorf("%s: got %+v, want a failure", rules, got)
 		}
 	}
 }
 
-func TestEndlessPolicyIsCutOff(t *testing.T) {
-	engine := customEngine(t, `deny contains "never" if {
-		steps := numbers.range(1, 10000)
-		some a in steps; some b in steps; some c in steps
-		a + b + c < 0
-	}`)
-	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
-	defer cancel()
-	if got := engine.Decide(ctx, call("alice", pki.Client, Read)); got.Allow || !got.Failed {
-		t.Errorf("got %+v, want a failure", got)
+func TestEndlessPolicyIsCutOffAndDenies(t *testing.T) {
+	for _, search := range []string{
+		`steps := numbers.range(1, 10000); some a in steps; some b in steps; some c in steps; a + b + c < 0`,
+		`count(numbers.range(1, 1000000000000)) < 0`,
+		`count(net.cidr_expand("::/0")) < 0`,
+	} {
+		engine := customEngine(t, `deny contains "never" if { `+search+` }`)
+		if got := engine.Decide(t.Context(), call("alice", pki.Client, Read)); got != (Decision{Rule: "policy ran too long"}) {
+			t.Errorf("%s: got %+v", search, got)
+		}
+	}
+}
+
+// The costliest call that the limits allow: each byte of the longest key ends a granted
+// prefix, and the caller is in the most groups.
+func TestStockPolicyIsNeverCutOff(t *testing.T) {
+	facts := call("bob", pki.Client, Read)
+	facts.Key = acl.Key("a/" + strings.Repeat("k", 1022))
+	var strangers []acl.Entry
+	for i := range 64 {
+		facts.Subject.Groups = append(facts.Subject.Groups, pki.Name(fmt.Sprint("g", i)))
+		strangers = append(strangers, acl.Entry(fmt.Sprint("group:other", i)))
+	}
+	for end := len("a/"); end <= len(facts.Key); end++ {
+		facts.Grants = append(facts.Grants, acl.Grant{Prefix: acl.Prefix(facts.Key[:end]), List: acl.List{Readers: strangers}})
+	}
+	if got := stockEngine(t).Decide(t.Context(), facts); got != (Decision{Rule: "not a reader"}) {
+		t.Errorf("got %+v", got)
 	}
 }
 

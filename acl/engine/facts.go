@@ -56,6 +56,8 @@ type Facts struct {
 	Target  pki.Name    // whom Explain asks about
 	Holds   bool        // the subject is a replica of the partition concerned
 	Size    int64       // of the value, in bytes
+	Exists  bool        // for Write and Delete: the replica has a value for the key
+	Gateway pki.Name    // that acts for the subject, if one does
 	Time    time.Time
 	Remote  netip.Addr // the zero Addr if unknown
 }
@@ -66,7 +68,7 @@ type Decision struct {
 	// Rule is a short, stable phrase for the rule that decided. A denial's says
 	// nothing of the lists or of whether the key exists, so the caller may hear it.
 	Rule string
-	// Failed marks a denial that is no verdict: the policy gave no result, failed
-	// or ran out of time. Report it as unavailability.
+	// Failed marks a denial that is no verdict: the evaluation was interrupted.
+	// Report it as unavailability.
 	Failed bool
 }

@@ -44,6 +44,8 @@ func (f *Facts) input() ast.Value {
 		field("target", text(f.Target)),
 		field("holds", ast.InternedTerm(f.Holds)),
 		field("size", number(f.Size)),
+		field("exists", ast.InternedTerm(f.Exists)),
+		field("gateway", text(f.Gateway)),
 		field("time_ns", number(nanoseconds)),
 		field("remote", text(remote)),
 	)

@@ -25,13 +25,15 @@ func TestThePolicySeesEveryFact(t *testing.T) {
 		Action:  Explain, Key: "alice/docs/plan",
 		List:   acl.List{Readers: []acl.Entry{"*"}, Writers: []acl.Entry{"carol"}},
 		Grants: []acl.Grant{{Prefix: "alice/docs/", List: acl.List{Readers: []acl.Entry{"dave"}, Writers: []acl.Entry{"group:staff"}}}},
-		Target: "erin", Holds: true, Size: 1024, Time: time.Unix(1_800_000_000, 1), Remote: netip.MustParseAddr("fe80::1%eth0"),
+		Target: "erin", Holds: true, Size: 1024, Exists: true, Gateway: "web",
+		Time: time.Unix(1_800_000_000, 1), Remote: netip.MustParseAddr("fe80::1%eth0"),
 	}, `{
 		"subject": {"name": "bob", "role": "client", "groups": ["staff"], "tier": "suspect"},
 		"action": "explain", "key": "alice/docs/plan", "owner": "alice",
 		"list": {"readers": ["*"], "writers": ["carol"]},
 		"grants": [{"prefix": "alice/docs/", "readers": ["dave"], "writers": ["group:staff"]}],
-		"target": "erin", "holds": true, "size": 1024, "time_ns": 1800000000000000001, "remote": "fe80::1"
+		"target": "erin", "holds": true, "size": 1024, "exists": true, "gateway": "web",
+		"time_ns": 1800000000000000001, "remote": "fe80::1"
 	}`)
 }
 
@@ -39,7 +41,7 @@ func TestUnknownFactsAreEmptyAndNeverMissing(t *testing.T) {
 	wantInput(t, Facts{}, `{
 		"subject": {"name": "", "role": "", "groups": [], "tier": ""},
 		"action": "", "key": "", "owner": "", "list": {"readers": [], "writers": []}, "grants": [],
-		"target": "", "holds": false, "size": 0, "time_ns": 0, "remote": ""
+		"target": "", "holds": false, "size": 0, "exists": false, "gateway": "", "time_ns": 0, "remote": ""
 	}`)
 }
 
