@@ -140,6 +140,7 @@ type KeyRequest struct {
 	//	*KeyRequest_GetPart
 	//	*KeyRequest_Consult
 	Op            isKeyRequest_Op `protobuf_oneof:"op"`
+	Delegation    []byte          `protobuf:"bytes,17,opt,name=delegation,proto3" json:"delegation,omitempty"` // the proof of the one under which a gateway calls
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -311,6 +312,13 @@ func (x *KeyRequest) GetConsult() *Consult {
 		if x, ok := x.Op.(*KeyRequest_Consult); ok {
 			return x.Consult
 		}
+	}
+	return nil
+}
+
+func (x *KeyRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
 	}
 	return nil
 }
@@ -586,6 +594,7 @@ type Bid struct {
 	Ballot        *Ballot                `protobuf:"bytes,2,opt,name=ballot,proto3" json:"ballot,omitempty"`
 	Kind          Kind                   `protobuf:"varint,3,opt,name=kind,proto3,enum=orthant.v1.Kind" json:"kind,omitempty"` // what the caller means to write
 	BodyLimit     int64                  `protobuf:"varint,4,opt,name=body_limit,json=bodyLimit,proto3" json:"body_limit,omitempty"`
+	Size          int64                  `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"` // of that value, so that a policy can refuse it before it is proposed
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -644,6 +653,13 @@ func (x *Bid) GetKind() Kind {
 func (x *Bid) GetBodyLimit() int64 {
 	if x != nil {
 		return x.BodyLimit
+	}
+	return 0
+}
+
+func (x *Bid) GetSize() int64 {
+	if x != nil {
+		return x.Size
 	}
 	return 0
 }
@@ -714,6 +730,7 @@ type KeyReply struct {
 	Sealed        bool                   `protobuf:"varint,9,opt,name=sealed,proto3" json:"sealed,omitempty"`      // for Prepare: the value is sealed
 	Promised      *Ballot                `protobuf:"bytes,10,opt,name=promised,proto3" json:"promised,omitempty"`  // with OUTBID
 	Released      bool                   `protobuf:"varint,11,opt,name=released,proto3" json:"released,omitempty"` // for Consult: the key has no use for the upload
+	Edition       uint64                 `protobuf:"varint,12,opt,name=edition,proto3" json:"edition,omitempty"`   // of the replica's bulletin
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -823,6 +840,13 @@ func (x *KeyReply) GetReleased() bool {
 		return x.Released
 	}
 	return false
+}
+
+func (x *KeyReply) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
 }
 
 // InventoryRequest asks a replica what it holds, for a peer that copies from it.
@@ -1775,7 +1799,9 @@ type News struct {
 	Blocks        []*Block               `protobuf:"bytes,2,rep,name=blocks,proto3" json:"blocks,omitempty"`
 	Addresses     []*Signed              `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
 	Vitals        *Vitals                `protobuf:"bytes,4,opt,name=vitals,proto3" json:"vitals,omitempty"`
-	Mark          *Mark                  `protobuf:"bytes,5,opt,name=mark,proto3" json:"mark,omitempty"` // the last that the caller sent before its present run
+	Mark          *Mark                  `protobuf:"bytes,5,opt,name=mark,proto3" json:"mark,omitempty"`                                // the last that the caller sent before its present run
+	Edition       uint64                 `protobuf:"varint,6,opt,name=edition,proto3" json:"edition,omitempty"`                         // of the sender's bulletin
+	TimeMicros    int64                  `protobuf:"varint,7,opt,name=time_micros,json=timeMicros,proto3" json:"time_micros,omitempty"` // by the sender's clock
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1845,6 +1871,20 @@ func (x *News) GetMark() *Mark {
 	return nil
 }
 
+func (x *News) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
+}
+
+func (x *News) GetTimeMicros() int64 {
+	if x != nil {
+		return x.TimeMicros
+	}
+	return 0
+}
+
 // Vitals is what a peer says of itself.
 type Vitals struct {
 	state            protoimpl.MessageState `protogen:"open.v1"`
@@ -1853,6 +1893,8 @@ type Vitals struct {
 	PartitionsCopied uint32                 `protobuf:"varint,3,opt,name=partitions_copied,json=partitionsCopied,proto3" json:"partitions_copied,omitempty"`
 	Full             bool                   `protobuf:"varint,4,opt,name=full,proto3" json:"full,omitempty"` // it refuses values for lack of space
 	Incarnation      string                 `protobuf:"bytes,5,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	IssuedMicros     int64                  `protobuf:"varint,6,opt,name=issued_micros,json=issuedMicros,proto3" json:"issued_micros,omitempty"` // of its certificate
+	ExpiresMicros    int64                  `protobuf:"varint,7,opt,name=expires_micros,json=expiresMicros,proto3" json:"expires_micros,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -1920,6 +1962,20 @@ func (x *Vitals) GetIncarnation() string {
 		return x.Incarnation
 	}
 	return ""
+}
+
+func (x *Vitals) GetIssuedMicros() int64 {
+	if x != nil {
+		return x.IssuedMicros
+	}
+	return 0
+}
+
+func (x *Vitals) GetExpiresMicros() int64 {
+	if x != nil {
+		return x.ExpiresMicros
+	}
+	return 0
 }
 
 // Mark is how far a peer's audit log had come, signed for that peer's own later use.
@@ -2044,6 +2100,67 @@ func (x *Receipt) GetIntroductions() []*Introduction {
 	return nil
 }
 
+// Bulletin is both halves of a swap of the CA's revocations and rotations.
+type Bulletin struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Edition       uint64                 `protobuf:"varint,1,opt,name=edition,proto3" json:"edition,omitempty"` // the sender's
+	Text          string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`        // as ca crl prints it, unless the receiver is known to have it
+	Wait          bool                   `protobuf:"varint,3,opt,name=wait,proto3" json:"wait,omitempty"`       // of the CA: hold the answer for a while, until there is a newer one
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bulletin) Reset() {
+	*x = Bulletin{}
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bulletin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bulletin) ProtoMessage() {}
+
+func (x *Bulletin) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bulletin.ProtoReflect.Descriptor instead.
+func (*Bulletin) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *Bulletin) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
+}
+
+func (x *Bulletin) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Bulletin) GetWait() bool {
+	if x != nil {
+		return x.Wait
+	}
+	return false
+}
+
 type SubmitRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	LedgerIndex   uint64                 `protobuf:"varint,1,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
@@ -2055,7 +2172,7 @@ type SubmitRequest struct {
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2067,7 +2184,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[29]
+	mi := &file_internal_wire_calls_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2080,7 +2197,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{29}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *SubmitRequest) GetLedgerIndex() uint64 {
@@ -2118,7 +2235,7 @@ type Deliberation struct {
 
 func (x *Deliberation) Reset() {
 	*x = Deliberation{}
-	mi := &file_internal_wire_calls_proto_msgTypes[30]
+	mi := &file_internal_wire_calls_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2130,7 +2247,7 @@ func (x *Deliberation) String() string {
 func (*Deliberation) ProtoMessage() {}
 
 func (x *Deliberation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[30]
+	mi := &file_internal_wire_calls_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2143,7 +2260,7 @@ func (x *Deliberation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deliberation.ProtoReflect.Descriptor instead.
 func (*Deliberation) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{30}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Deliberation) GetLedgerIndex() uint64 {
@@ -2195,7 +2312,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[31]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2207,7 +2324,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[31]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2220,7 +2337,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{31}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *AuditRequest) GetSubject() string {
@@ -2276,7 +2393,7 @@ type AuditReply struct {
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[32]
+	mi := &file_internal_wire_calls_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2288,7 +2405,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[32]
+	mi := &file_internal_wire_calls_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2301,7 +2418,7 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{32}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *AuditReply) GetLines() [][]byte {
@@ -2331,7 +2448,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\n" +
 	"\x19internal/wire/calls.proto\x12\n" +
 	"orthant.v1\x1a\x1ainternal/wire/ledger.proto\x1a\x1ainternal/wire/record.proto\"\a\n" +
-	"\x05Empty\"\x89\x05\n" +
+	"\x05Empty\"\xa9\x05\n" +
 	"\n" +
 	"KeyRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
@@ -2350,7 +2467,10 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x06accept\x18\r \x01(\v2\x12.orthant.v1.RecordH\x00R\x06accept\x12/\n" +
 	"\bput_part\x18\x0e \x01(\v2\x12.orthant.v1.RecordH\x00R\aputPart\x12-\n" +
 	"\bget_part\x18\x0f \x01(\v2\x10.orthant.v1.ReadH\x00R\agetPart\x12/\n" +
-	"\aconsult\x18\x10 \x01(\v2\x13.orthant.v1.ConsultH\x00R\aconsultB\x04\n" +
+	"\aconsult\x18\x10 \x01(\v2\x13.orthant.v1.ConsultH\x00R\aconsult\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x11 \x01(\fR\n" +
+	"delegationB\x04\n" +
 	"\x02op\"%\n" +
 	"\x04Read\x12\x1d\n" +
 	"\n" +
@@ -2363,16 +2483,17 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04Peek\x120\n" +
 	"\bregister\x18\x01 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12\x1d\n" +
 	"\n" +
-	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\x9d\x01\n" +
+	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\xb1\x01\n" +
 	"\x03Bid\x12%\n" +
 	"\x04base\x18\x01 \x01(\v2\x11.orthant.v1.StampR\x04base\x12*\n" +
 	"\x06ballot\x18\x02 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\x12$\n" +
 	"\x04kind\x18\x03 \x01(\x0e2\x10.orthant.v1.KindR\x04kind\x12\x1d\n" +
 	"\n" +
-	"body_limit\x18\x04 \x01(\x03R\tbodyLimit\"`\n" +
+	"body_limit\x18\x04 \x01(\x03R\tbodyLimit\x12\x12\n" +
+	"\x04size\x18\x05 \x01(\x03R\x04size\"`\n" +
 	"\aConsult\x12&\n" +
 	"\x04part\x18\x01 \x01(\v2\x12.orthant.v1.RecordR\x04part\x12-\n" +
-	"\bmanifest\x18\x02 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"\x81\x03\n" +
+	"\bmanifest\x18\x02 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"\x9b\x03\n" +
 	"\bKeyReply\x12-\n" +
 	"\averdict\x18\x01 \x01(\x0e2\x13.orthant.v1.VerdictR\averdict\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
@@ -2385,7 +2506,8 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x06sealed\x18\t \x01(\bR\x06sealed\x12.\n" +
 	"\bpromised\x18\n" +
 	" \x01(\v2\x12.orthant.v1.BallotR\bpromised\x12\x1a\n" +
-	"\breleased\x18\v \x01(\bR\breleased\"\xb3\x01\n" +
+	"\breleased\x18\v \x01(\bR\breleased\x12\x18\n" +
+	"\aedition\x18\f \x01(\x04R\aedition\"\xb3\x01\n" +
 	"\x10InventoryRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
@@ -2452,19 +2574,24 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\aaddress\x18\x03 \x01(\v2\x12.orthant.v1.SignedR\aaddress\x12\x19\n" +
 	"\bcatch_up\x18\x04 \x01(\bR\acatchUp\x12*\n" +
 	"\x06vitals\x18\x05 \x01(\v2\x12.orthant.v1.VitalsR\x06vitals\x12$\n" +
-	"\x04mark\x18\x06 \x01(\v2\x10.orthant.v1.MarkR\x04mark\"\xdb\x01\n" +
+	"\x04mark\x18\x06 \x01(\v2\x10.orthant.v1.MarkR\x04mark\"\x96\x02\n" +
 	"\x04News\x12$\n" +
 	"\x04head\x18\x01 \x01(\v2\x10.orthant.v1.HeadR\x04head\x12)\n" +
 	"\x06blocks\x18\x02 \x03(\v2\x11.orthant.v1.BlockR\x06blocks\x120\n" +
 	"\taddresses\x18\x03 \x03(\v2\x12.orthant.v1.SignedR\taddresses\x12*\n" +
 	"\x06vitals\x18\x04 \x01(\v2\x12.orthant.v1.VitalsR\x06vitals\x12$\n" +
-	"\x04mark\x18\x05 \x01(\v2\x10.orthant.v1.MarkR\x04mark\"\xad\x01\n" +
+	"\x04mark\x18\x05 \x01(\v2\x10.orthant.v1.MarkR\x04mark\x12\x18\n" +
+	"\aedition\x18\x06 \x01(\x04R\aedition\x12\x1f\n" +
+	"\vtime_micros\x18\a \x01(\x03R\n" +
+	"timeMicros\"\xf9\x01\n" +
 	"\x06Vitals\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\rR\x04load\x12,\n" +
 	"\x12partitions_to_copy\x18\x02 \x01(\rR\x10partitionsToCopy\x12+\n" +
 	"\x11partitions_copied\x18\x03 \x01(\rR\x10partitionsCopied\x12\x12\n" +
 	"\x04full\x18\x04 \x01(\bR\x04full\x12 \n" +
-	"\vincarnation\x18\x05 \x01(\tR\vincarnation\"p\n" +
+	"\vincarnation\x18\x05 \x01(\tR\vincarnation\x12#\n" +
+	"\rissued_micros\x18\x06 \x01(\x03R\fissuedMicros\x12%\n" +
+	"\x0eexpires_micros\x18\a \x01(\x03R\rexpiresMicros\"p\n" +
 	"\x04Mark\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x06R\x03run\x12\x16\n" +
@@ -2472,7 +2599,11 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\tsignature\x18\x04 \x01(\fR\tsignature\"o\n" +
 	"\aReceipt\x12$\n" +
 	"\x04head\x18\x01 \x01(\v2\x10.orthant.v1.HeadR\x04head\x12>\n" +
-	"\rintroductions\x18\x02 \x03(\v2\x18.orthant.v1.IntroductionR\rintroductions\"\x89\x01\n" +
+	"\rintroductions\x18\x02 \x03(\v2\x18.orthant.v1.IntroductionR\rintroductions\"L\n" +
+	"\bBulletin\x12\x18\n" +
+	"\aedition\x18\x01 \x01(\x04R\aedition\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\x12\x12\n" +
+	"\x04wait\x18\x03 \x01(\bR\x04wait\"\x89\x01\n" +
 	"\rSubmitRequest\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12'\n" +
 	"\x05entry\x18\x02 \x01(\v2\x11.orthant.v1.EntryR\x05entry\x12,\n" +
@@ -2518,7 +2649,7 @@ func file_internal_wire_calls_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_calls_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_internal_wire_calls_proto_goTypes = []any{
 	(Verdict)(0),             // 0: orthant.v1.Verdict
 	(*Empty)(nil),            // 1: orthant.v1.Empty
@@ -2550,72 +2681,73 @@ var file_internal_wire_calls_proto_goTypes = []any{
 	(*Vitals)(nil),           // 27: orthant.v1.Vitals
 	(*Mark)(nil),             // 28: orthant.v1.Mark
 	(*Receipt)(nil),          // 29: orthant.v1.Receipt
-	(*SubmitRequest)(nil),    // 30: orthant.v1.SubmitRequest
-	(*Deliberation)(nil),     // 31: orthant.v1.Deliberation
-	(*AuditRequest)(nil),     // 32: orthant.v1.AuditRequest
-	(*AuditReply)(nil),       // 33: orthant.v1.AuditReply
-	(*Record)(nil),           // 34: orthant.v1.Record
-	(Kind)(0),                // 35: orthant.v1.Kind
-	(Register)(0),            // 36: orthant.v1.Register
-	(*Stamp)(nil),            // 37: orthant.v1.Stamp
-	(*Ballot)(nil),           // 38: orthant.v1.Ballot
-	(*Signed)(nil),           // 39: orthant.v1.Signed
-	(*Head)(nil),             // 40: orthant.v1.Head
-	(*Block)(nil),            // 41: orthant.v1.Block
-	(*Introduction)(nil),     // 42: orthant.v1.Introduction
-	(*Entry)(nil),            // 43: orthant.v1.Entry
+	(*Bulletin)(nil),         // 30: orthant.v1.Bulletin
+	(*SubmitRequest)(nil),    // 31: orthant.v1.SubmitRequest
+	(*Deliberation)(nil),     // 32: orthant.v1.Deliberation
+	(*AuditRequest)(nil),     // 33: orthant.v1.AuditRequest
+	(*AuditReply)(nil),       // 34: orthant.v1.AuditReply
+	(*Record)(nil),           // 35: orthant.v1.Record
+	(Kind)(0),                // 36: orthant.v1.Kind
+	(Register)(0),            // 37: orthant.v1.Register
+	(*Stamp)(nil),            // 38: orthant.v1.Stamp
+	(*Ballot)(nil),           // 39: orthant.v1.Ballot
+	(*Signed)(nil),           // 40: orthant.v1.Signed
+	(*Head)(nil),             // 41: orthant.v1.Head
+	(*Block)(nil),            // 42: orthant.v1.Block
+	(*Introduction)(nil),     // 43: orthant.v1.Introduction
+	(*Entry)(nil),            // 44: orthant.v1.Entry
 }
 var file_internal_wire_calls_proto_depIdxs = []int32{
-	34, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
+	35, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
 	3,  // 1: orthant.v1.KeyRequest.read:type_name -> orthant.v1.Read
 	4,  // 2: orthant.v1.KeyRequest.prepare:type_name -> orthant.v1.Prepare
-	34, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
-	34, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
+	35, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
+	35, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
 	5,  // 5: orthant.v1.KeyRequest.explain:type_name -> orthant.v1.Explain
 	6,  // 6: orthant.v1.KeyRequest.peek:type_name -> orthant.v1.Peek
 	7,  // 7: orthant.v1.KeyRequest.bid:type_name -> orthant.v1.Bid
-	34, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
-	34, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
+	35, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
+	35, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
 	3,  // 10: orthant.v1.KeyRequest.get_part:type_name -> orthant.v1.Read
 	8,  // 11: orthant.v1.KeyRequest.consult:type_name -> orthant.v1.Consult
-	35, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
-	36, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
-	37, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
-	38, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
-	35, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
-	34, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
-	37, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
+	36, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
+	37, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
+	38, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
+	39, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
+	36, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
+	35, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
+	38, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
 	0,  // 19: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
-	34, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
-	34, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
-	37, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
-	38, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
-	36, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
+	35, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
+	35, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
+	38, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
+	39, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
+	37, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
 	12, // 25: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
-	36, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
+	37, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
 	15, // 27: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
-	34, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
-	34, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
-	36, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
+	35, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
+	35, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
+	37, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
 	12, // 31: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
 	15, // 32: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
-	39, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
+	40, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
 	23, // 34: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
 	26, // 35: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
-	40, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
-	39, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
+	41, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
+	40, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
 	27, // 38: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
 	28, // 39: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
-	40, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
-	41, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
-	39, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
+	41, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
+	42, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
+	40, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
 	27, // 43: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
 	28, // 44: orthant.v1.News.mark:type_name -> orthant.v1.Mark
-	40, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
-	42, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
-	43, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
-	39, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
-	40, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
+	41, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
+	43, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
+	44, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
+	40, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
+	41, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
 	50, // [50:50] is the sub-list for method output_type
 	50, // [50:50] is the sub-list for method input_type
 	50, // [50:50] is the sub-list for extension type_name
@@ -2649,7 +2781,7 @@ func file_internal_wire_calls_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_calls_proto_rawDesc), len(file_internal_wire_calls_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   33,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -302,6 +302,8 @@ type Entry struct {
 	//
 	//	*Entry_Introduction
 	//	*Entry_Statement
+	//	*Entry_Lineage
+	//	*Entry_Revocation
 	Kind          isEntry_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -362,6 +364,24 @@ func (x *Entry) GetStatement() *Signed {
 	return nil
 }
 
+func (x *Entry) GetLineage() []byte {
+	if x != nil {
+		if x, ok := x.Kind.(*Entry_Lineage); ok {
+			return x.Lineage
+		}
+	}
+	return nil
+}
+
+func (x *Entry) GetRevocation() []byte {
+	if x != nil {
+		if x, ok := x.Kind.(*Entry_Revocation); ok {
+			return x.Revocation
+		}
+	}
+	return nil
+}
+
 type isEntry_Kind interface {
 	isEntry_Kind()
 }
@@ -374,9 +394,22 @@ type Entry_Statement struct {
 	Statement *Signed `protobuf:"bytes,2,opt,name=statement,proto3,oneof"`
 }
 
+type Entry_Lineage struct {
+	// The CA signed these two, so anyone may hand them in. Package pki has their formats.
+	Lineage []byte `protobuf:"bytes,3,opt,name=lineage,proto3,oneof"` // with more rotations than the ledger has
+}
+
+type Entry_Revocation struct {
+	Revocation []byte `protobuf:"bytes,4,opt,name=revocation,proto3,oneof"` // the proof that one key is revoked
+}
+
 func (*Entry_Introduction) isEntry_Kind() {}
 
 func (*Entry_Statement) isEntry_Kind() {}
+
+func (*Entry_Lineage) isEntry_Kind() {}
+
+func (*Entry_Revocation) isEntry_Kind() {}
 
 // Signed holds an encoded message, byte for byte as it was signed.
 type Signed struct {
@@ -519,6 +552,9 @@ type Statement struct {
 	//	*Statement_Settings
 	//	*Statement_Salvage
 	//	*Statement_Recovery
+	//	*Statement_Policy
+	//	*Statement_Delegation
+	//	*Statement_Withdrawal
 	Kind          isStatement_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -681,6 +717,33 @@ func (x *Statement) GetRecovery() *Recovery {
 	return nil
 }
 
+func (x *Statement) GetPolicy() *Policy {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Policy); ok {
+			return x.Policy
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetDelegation() *Delegation {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Delegation); ok {
+			return x.Delegation
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetWithdrawal() *Withdrawal {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Withdrawal); ok {
+			return x.Withdrawal
+		}
+	}
+	return nil
+}
+
 type isStatement_Kind interface {
 	isStatement_Kind()
 }
@@ -729,6 +792,18 @@ type Statement_Recovery struct {
 	Recovery *Recovery `protobuf:"bytes,14,opt,name=recovery,proto3,oneof"`
 }
 
+type Statement_Policy struct {
+	Policy *Policy `protobuf:"bytes,15,opt,name=policy,proto3,oneof"`
+}
+
+type Statement_Delegation struct {
+	Delegation *Delegation `protobuf:"bytes,16,opt,name=delegation,proto3,oneof"`
+}
+
+type Statement_Withdrawal struct {
+	Withdrawal *Withdrawal `protobuf:"bytes,17,opt,name=withdrawal,proto3,oneof"`
+}
+
 func (*Statement_Founding) isStatement_Kind() {}
 
 func (*Statement_Join) isStatement_Kind() {}
@@ -750,6 +825,12 @@ func (*Statement_Settings) isStatement_Kind() {}
 func (*Statement_Salvage) isStatement_Kind() {}
 
 func (*Statement_Recovery) isStatement_Kind() {}
+
+func (*Statement_Policy) isStatement_Kind() {}
+
+func (*Statement_Delegation) isStatement_Kind() {}
+
+func (*Statement_Withdrawal) isStatement_Kind() {}
 
 type Founding struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1418,6 +1499,241 @@ func (x *PrefixGrant) GetList() *AccessList {
 	return nil
 }
 
+// Policy replaces the cluster's own Rego: with modules, or else with an earlier version's.
+type Policy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Modules       []*Module              `protobuf:"bytes,1,rep,name=modules,proto3" json:"modules,omitempty"`    // in order of name
+	Restores      uint32                 `protobuf:"varint,2,opt,name=restores,proto3" json:"restores,omitempty"` // zero is the stock policy alone
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Policy) Reset() {
+	*x = Policy{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Policy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Policy) ProtoMessage() {}
+
+func (x *Policy) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Policy.ProtoReflect.Descriptor instead.
+func (*Policy) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Policy) GetModules() []*Module {
+	if x != nil {
+		return x.Modules
+	}
+	return nil
+}
+
+func (x *Policy) GetRestores() uint32 {
+	if x != nil {
+		return x.Restores
+	}
+	return 0
+}
+
+type Module struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Source        string                 `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Module) Reset() {
+	*x = Module{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Module) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Module) ProtoMessage() {}
+
+func (x *Module) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Module.ProtoReflect.Descriptor instead.
+func (*Module) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *Module) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Module) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+// Delegation lets a gateway act for its author.
+type Delegation struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Gateway       string                 `protobuf:"bytes,2,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	Prefix        string                 `protobuf:"bytes,3,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Rights        uint32                 `protobuf:"varint,4,opt,name=rights,proto3" json:"rights,omitempty"`                           // 1 read, 2 write, 4 grant
+	TimeMicros    int64                  `protobuf:"varint,5,opt,name=time_micros,json=timeMicros,proto3" json:"time_micros,omitempty"` // the author's delegations that had expired by then no longer count
+	ExpiresMicros int64                  `protobuf:"varint,6,opt,name=expires_micros,json=expiresMicros,proto3" json:"expires_micros,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Delegation) Reset() {
+	*x = Delegation{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Delegation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Delegation) ProtoMessage() {}
+
+func (x *Delegation) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Delegation.ProtoReflect.Descriptor instead.
+func (*Delegation) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Delegation) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *Delegation) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *Delegation) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *Delegation) GetRights() uint32 {
+	if x != nil {
+		return x.Rights
+	}
+	return 0
+}
+
+func (x *Delegation) GetTimeMicros() int64 {
+	if x != nil {
+		return x.TimeMicros
+	}
+	return 0
+}
+
+func (x *Delegation) GetExpiresMicros() int64 {
+	if x != nil {
+		return x.ExpiresMicros
+	}
+	return 0
+}
+
+// Withdrawal ends one of its author's delegations.
+type Withdrawal struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Withdrawal) Reset() {
+	*x = Withdrawal{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Withdrawal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Withdrawal) ProtoMessage() {}
+
+func (x *Withdrawal) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Withdrawal.ProtoReflect.Descriptor instead.
+func (*Withdrawal) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Withdrawal) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
 // Address says where a peer listens. It is signed by that peer, and is not part
 // of the ledger.
 type Address struct {
@@ -1425,14 +1741,15 @@ type Address struct {
 	Version       uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	Peer          string                 `protobuf:"bytes,2,opt,name=peer,proto3" json:"peer,omitempty"`
 	HostPort      string                 `protobuf:"bytes,3,opt,name=host_port,json=hostPort,proto3" json:"host_port,omitempty"`
-	Sequence      uint64                 `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"` // the greatest wins
+	Sequence      uint64                 `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`         // the greatest wins
+	Replacements  uint32                 `protobuf:"varint,5,opt,name=replacements,proto3" json:"replacements,omitempty"` // of the peer's key, by the ledger; it outranks sequence
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	mi := &file_internal_wire_ledger_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1444,7 +1761,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	mi := &file_internal_wire_ledger_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1457,7 +1774,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{20}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Address) GetVersion() uint32 {
@@ -1488,6 +1805,13 @@ func (x *Address) GetSequence() uint64 {
 	return 0
 }
 
+func (x *Address) GetReplacements() uint32 {
+	if x != nil {
+		return x.Replacements
+	}
+	return 0
+}
+
 type AddressBook struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Addresses     []*Signed              `protobuf:"bytes,1,rep,name=addresses,proto3" json:"addresses,omitempty"`
@@ -1497,7 +1821,7 @@ type AddressBook struct {
 
 func (x *AddressBook) Reset() {
 	*x = AddressBook{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	mi := &file_internal_wire_ledger_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1509,7 +1833,7 @@ func (x *AddressBook) String() string {
 func (*AddressBook) ProtoMessage() {}
 
 func (x *AddressBook) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	mi := &file_internal_wire_ledger_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1522,7 +1846,7 @@ func (x *AddressBook) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressBook.ProtoReflect.Descriptor instead.
 func (*AddressBook) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{21}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *AddressBook) GetAddresses() []*Signed {
@@ -1543,7 +1867,7 @@ type RaftUpdate struct {
 
 func (x *RaftUpdate) Reset() {
 	*x = RaftUpdate{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	mi := &file_internal_wire_ledger_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1555,7 +1879,7 @@ func (x *RaftUpdate) String() string {
 func (*RaftUpdate) ProtoMessage() {}
 
 func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	mi := &file_internal_wire_ledger_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1568,7 +1892,7 @@ func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaftUpdate.ProtoReflect.Descriptor instead.
 func (*RaftUpdate) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{22}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RaftUpdate) GetHardState() []byte {
@@ -1604,10 +1928,14 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"F\n" +
 	"\x04Vote\x12 \n" +
 	"\vcoordinator\x18\x01 \x01(\tR\vcoordinator\x12\x1c\n" +
-	"\tsignature\x18\x02 \x01(\fR\tsignature\"\x83\x01\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xc1\x01\n" +
 	"\x05Entry\x12>\n" +
 	"\fintroduction\x18\x01 \x01(\v2\x18.orthant.v1.IntroductionH\x00R\fintroduction\x122\n" +
-	"\tstatement\x18\x02 \x01(\v2\x12.orthant.v1.SignedH\x00R\tstatementB\x06\n" +
+	"\tstatement\x18\x02 \x01(\v2\x12.orthant.v1.SignedH\x00R\tstatement\x12\x1a\n" +
+	"\alineage\x18\x03 \x01(\fH\x00R\alineage\x12 \n" +
+	"\n" +
+	"revocation\x18\x04 \x01(\fH\x00R\n" +
+	"revocationB\x06\n" +
 	"\x04kind\"@\n" +
 	"\x06Signed\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\fR\amessage\x12\x1c\n" +
@@ -1616,7 +1944,7 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\fcertificates\x18\x02 \x03(\fR\fcertificates\x12%\n" +
 	"\x0eencryption_key\x18\x03 \x01(\fR\rencryptionKey\x128\n" +
-	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\xf1\x04\n" +
+	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\x93\x06\n" +
 	"\tStatement\x12\x16\n" +
 	"\x06ledger\x18\x01 \x01(\fR\x06ledger\x12\x16\n" +
 	"\x06author\x18\x02 \x01(\tR\x06author\x12\x1a\n" +
@@ -1632,7 +1960,14 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\aremoval\x18\v \x01(\v2\x13.orthant.v1.RemovalH\x00R\aremoval\x122\n" +
 	"\bsettings\x18\f \x01(\v2\x14.orthant.v1.SettingsH\x00R\bsettings\x12/\n" +
 	"\asalvage\x18\r \x01(\v2\x13.orthant.v1.SalvageH\x00R\asalvage\x122\n" +
-	"\brecovery\x18\x0e \x01(\v2\x14.orthant.v1.RecoveryH\x00R\brecoveryB\x06\n" +
+	"\brecovery\x18\x0e \x01(\v2\x14.orthant.v1.RecoveryH\x00R\brecovery\x12,\n" +
+	"\x06policy\x18\x0f \x01(\v2\x12.orthant.v1.PolicyH\x00R\x06policy\x128\n" +
+	"\n" +
+	"delegation\x18\x10 \x01(\v2\x16.orthant.v1.DelegationH\x00R\n" +
+	"delegation\x128\n" +
+	"\n" +
+	"withdrawal\x18\x11 \x01(\v2\x16.orthant.v1.WithdrawalH\x00R\n" +
+	"withdrawalB\x06\n" +
 	"\x04kind\"\x92\x01\n" +
 	"\bFounding\x12\x1a\n" +
 	"\bgeometry\x18\x01 \x01(\tR\bgeometry\x12\x1a\n" +
@@ -1673,12 +2008,31 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"Q\n" +
 	"\vPrefixGrant\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12*\n" +
-	"\x04list\x18\x02 \x01(\v2\x16.orthant.v1.AccessListR\x04list\"p\n" +
+	"\x04list\x18\x02 \x01(\v2\x16.orthant.v1.AccessListR\x04list\"R\n" +
+	"\x06Policy\x12,\n" +
+	"\amodules\x18\x01 \x03(\v2\x12.orthant.v1.ModuleR\amodules\x12\x1a\n" +
+	"\brestores\x18\x02 \x01(\rR\brestores\"4\n" +
+	"\x06Module\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06source\x18\x02 \x01(\tR\x06source\"\xae\x01\n" +
+	"\n" +
+	"Delegation\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
+	"\agateway\x18\x02 \x01(\tR\agateway\x12\x16\n" +
+	"\x06prefix\x18\x03 \x01(\tR\x06prefix\x12\x16\n" +
+	"\x06rights\x18\x04 \x01(\rR\x06rights\x12\x1f\n" +
+	"\vtime_micros\x18\x05 \x01(\x03R\n" +
+	"timeMicros\x12%\n" +
+	"\x0eexpires_micros\x18\x06 \x01(\x03R\rexpiresMicros\"\x1c\n" +
+	"\n" +
+	"Withdrawal\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\"\x94\x01\n" +
 	"\aAddress\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x12\n" +
 	"\x04peer\x18\x02 \x01(\tR\x04peer\x12\x1b\n" +
 	"\thost_port\x18\x03 \x01(\tR\bhostPort\x12\x1a\n" +
-	"\bsequence\x18\x04 \x01(\x04R\bsequence\"?\n" +
+	"\bsequence\x18\x04 \x01(\x04R\bsequence\x12\"\n" +
+	"\freplacements\x18\x05 \x01(\rR\freplacements\"?\n" +
 	"\vAddressBook\x120\n" +
 	"\taddresses\x18\x01 \x03(\v2\x12.orthant.v1.SignedR\taddresses\"E\n" +
 	"\n" +
@@ -1704,7 +2058,7 @@ func file_internal_wire_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_internal_wire_ledger_proto_goTypes = []any{
 	(Condition)(0),        // 0: orthant.v1.Condition
 	(*Block)(nil),         // 1: orthant.v1.Block
@@ -1727,10 +2081,14 @@ var file_internal_wire_ledger_proto_goTypes = []any{
 	(*Reincarnation)(nil), // 18: orthant.v1.Reincarnation
 	(*Ready)(nil),         // 19: orthant.v1.Ready
 	(*PrefixGrant)(nil),   // 20: orthant.v1.PrefixGrant
-	(*Address)(nil),       // 21: orthant.v1.Address
-	(*AddressBook)(nil),   // 22: orthant.v1.AddressBook
-	(*RaftUpdate)(nil),    // 23: orthant.v1.RaftUpdate
-	(*AccessList)(nil),    // 24: orthant.v1.AccessList
+	(*Policy)(nil),        // 21: orthant.v1.Policy
+	(*Module)(nil),        // 22: orthant.v1.Module
+	(*Delegation)(nil),    // 23: orthant.v1.Delegation
+	(*Withdrawal)(nil),    // 24: orthant.v1.Withdrawal
+	(*Address)(nil),       // 25: orthant.v1.Address
+	(*AddressBook)(nil),   // 26: orthant.v1.AddressBook
+	(*RaftUpdate)(nil),    // 27: orthant.v1.RaftUpdate
+	(*AccessList)(nil),    // 28: orthant.v1.AccessList
 }
 var file_internal_wire_ledger_proto_depIdxs = []int32{
 	4,  // 0: orthant.v1.Block.votes:type_name -> orthant.v1.Vote
@@ -1748,15 +2106,19 @@ var file_internal_wire_ledger_proto_depIdxs = []int32{
 	15, // 12: orthant.v1.Statement.settings:type_name -> orthant.v1.Settings
 	16, // 13: orthant.v1.Statement.salvage:type_name -> orthant.v1.Salvage
 	17, // 14: orthant.v1.Statement.recovery:type_name -> orthant.v1.Recovery
-	0,  // 15: orthant.v1.Testimony.condition:type_name -> orthant.v1.Condition
-	18, // 16: orthant.v1.Recovery.blank:type_name -> orthant.v1.Reincarnation
-	24, // 17: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
-	6,  // 18: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	21, // 15: orthant.v1.Statement.policy:type_name -> orthant.v1.Policy
+	23, // 16: orthant.v1.Statement.delegation:type_name -> orthant.v1.Delegation
+	24, // 17: orthant.v1.Statement.withdrawal:type_name -> orthant.v1.Withdrawal
+	0,  // 18: orthant.v1.Testimony.condition:type_name -> orthant.v1.Condition
+	18, // 19: orthant.v1.Recovery.blank:type_name -> orthant.v1.Reincarnation
+	28, // 20: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
+	22, // 21: orthant.v1.Policy.modules:type_name -> orthant.v1.Module
+	6,  // 22: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_ledger_proto_init() }
@@ -1768,6 +2130,8 @@ func file_internal_wire_ledger_proto_init() {
 	file_internal_wire_ledger_proto_msgTypes[4].OneofWrappers = []any{
 		(*Entry_Introduction)(nil),
 		(*Entry_Statement)(nil),
+		(*Entry_Lineage)(nil),
+		(*Entry_Revocation)(nil),
 	}
 	file_internal_wire_ledger_proto_msgTypes[7].OneofWrappers = []any{
 		(*Statement_Founding)(nil),
@@ -1781,6 +2145,9 @@ func file_internal_wire_ledger_proto_init() {
 		(*Statement_Settings)(nil),
 		(*Statement_Salvage)(nil),
 		(*Statement_Recovery)(nil),
+		(*Statement_Policy)(nil),
+		(*Statement_Delegation)(nil),
+		(*Statement_Withdrawal)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1788,7 +2155,7 @@ func file_internal_wire_ledger_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_ledger_proto_rawDesc), len(file_internal_wire_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

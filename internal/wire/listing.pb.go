@@ -28,10 +28,11 @@ type ListRequest struct {
 	LedgerIndex   uint64                 `protobuf:"varint,2,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	Call          uint64                 `protobuf:"fixed64,3,opt,name=call,proto3" json:"call,omitempty"` // ties together the audit events of one listing
 	Prefix        string                 `protobuf:"bytes,4,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	After         string                 `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`   // the page starts after this key, or after the cursor if that is further on
-	Cursor        []byte                 `protobuf:"bytes,6,opt,name=cursor,proto3" json:"cursor,omitempty"` // from the page before
-	Limit         uint32                 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`  // 1 to 256
-	Bare          bool                   `protobuf:"varint,8,opt,name=bare,proto3" json:"bare,omitempty"`    // show the owner, too, the keys that have only an access list
+	After         string                 `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`           // the page starts after this key, or after the cursor if that is further on
+	Cursor        []byte                 `protobuf:"bytes,6,opt,name=cursor,proto3" json:"cursor,omitempty"`         // from the page before
+	Limit         uint32                 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`          // 1 to 256
+	Bare          bool                   `protobuf:"varint,8,opt,name=bare,proto3" json:"bare,omitempty"`            // show the owner, too, the keys that have only an access list
+	Delegation    []byte                 `protobuf:"bytes,9,opt,name=delegation,proto3" json:"delegation,omitempty"` // as in KeyRequest
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -120,6 +121,13 @@ func (x *ListRequest) GetBare() bool {
 		return x.Bare
 	}
 	return false
+}
+
+func (x *ListRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
 }
 
 type ListReply struct {
@@ -256,7 +264,8 @@ type WatchRequest struct {
 	LedgerIndex   uint64                 `protobuf:"varint,1,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	Prefix        string                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	Stream        []byte                 `protobuf:"bytes,3,opt,name=stream,proto3" json:"stream,omitempty"`                              // any but the peer's present one opens a stream, and gets no changes
-	AfterNanos    int64                  `protobuf:"zigzag64,4,opt,name=after_nanos,json=afterNanos,proto3" json:"after_nanos,omitempty"` // on the stream's clock
+	AfterNanos    int64                  `protobuf:"zigzag64,4,opt,name=after_nanos,json=afterNanos,proto3" json:"after_nanos,omitempty"` // on the stream's clock, which starts with the peer's run
+	Delegation    []byte                 `protobuf:"bytes,5,opt,name=delegation,proto3" json:"delegation,omitempty"`                      // as in KeyRequest
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -317,6 +326,13 @@ func (x *WatchRequest) GetAfterNanos() int64 {
 		return x.AfterNanos
 	}
 	return 0
+}
+
+func (x *WatchRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
 }
 
 type WatchReply struct {
@@ -468,7 +484,7 @@ var File_internal_wire_listing_proto protoreflect.FileDescriptor
 const file_internal_wire_listing_proto_rawDesc = "" +
 	"\n" +
 	"\x1binternal/wire/listing.proto\x12\n" +
-	"orthant.v1\x1a\x1ainternal/wire/record.proto\"\xca\x01\n" +
+	"orthant.v1\x1a\x1ainternal/wire/record.proto\"\xea\x01\n" +
 	"\vListRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x12\x12\n" +
@@ -477,7 +493,10 @@ const file_internal_wire_listing_proto_rawDesc = "" +
 	"\x05after\x18\x05 \x01(\tR\x05after\x12\x16\n" +
 	"\x06cursor\x18\x06 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05limit\x18\a \x01(\rR\x05limit\x12\x12\n" +
-	"\x04bare\x18\b \x01(\bR\x04bare\"\x88\x01\n" +
+	"\x04bare\x18\b \x01(\bR\x04bare\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\t \x01(\fR\n" +
+	"delegation\"\x88\x01\n" +
 	"\tListReply\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x14\n" +
 	"\x05stale\x18\x02 \x01(\bR\x05stale\x12*\n" +
@@ -486,13 +505,16 @@ const file_internal_wire_listing_proto_rawDesc = "" +
 	"\bListItem\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.orthant.v1.RecordR\x05value\x12\x18\n" +
-	"\adoubted\x18\x03 \x01(\bR\adoubted\"\x82\x01\n" +
+	"\adoubted\x18\x03 \x01(\bR\adoubted\"\xa2\x01\n" +
 	"\fWatchRequest\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x16\n" +
 	"\x06stream\x18\x03 \x01(\fR\x06stream\x12\x1f\n" +
 	"\vafter_nanos\x18\x04 \x01(\x12R\n" +
-	"afterNanos\"\xdf\x01\n" +
+	"afterNanos\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x05 \x01(\fR\n" +
+	"delegation\"\xdf\x01\n" +
 	"\n" +
 	"WatchReply\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x16\n" +

@@ -222,7 +222,8 @@ type Endorsement struct {
 	By            string                 `protobuf:"bytes,1,opt,name=by,proto3" json:"by,omitempty"`
 	Key           []byte                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	Signature     []byte                 `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
-	Ballot        *Ballot                `protobuf:"bytes,4,opt,name=ballot,proto3" json:"ballot,omitempty"` // without one, the record was decided and is committed
+	Ballot        *Ballot                `protobuf:"bytes,4,opt,name=ballot,proto3" json:"ballot,omitempty"`         // without one, the record was decided and is committed
+	Delegation    []byte                 `protobuf:"bytes,5,opt,name=delegation,proto3" json:"delegation,omitempty"` // the proof of the one under which a gateway endorses
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +282,13 @@ func (x *Endorsement) GetSignature() []byte {
 func (x *Endorsement) GetBallot() *Ballot {
 	if x != nil {
 		return x.Ballot
+	}
+	return nil
+}
+
+func (x *Endorsement) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
 	}
 	return nil
 }
@@ -485,6 +493,8 @@ type Header struct {
 	Part          *Part                  `protobuf:"bytes,13,opt,name=part,proto3" json:"part,omitempty"`                                         // of a chunk or a pulse
 	Completions   []*Completion          `protobuf:"bytes,14,rep,name=completions,proto3" json:"completions,omitempty"`                           // the latest among its predecessors, oldest first
 	Nonce         uint64                 `protobuf:"fixed64,15,opt,name=nonce,proto3" json:"nonce,omitempty"`                                     // of a successor, whose stamp has its base's
+	OnBehalfOf    string                 `protobuf:"bytes,16,opt,name=on_behalf_of,json=onBehalfOf,proto3" json:"on_behalf_of,omitempty"`         // if the writer is a gateway that acts for a user
+	Delegation    []byte                 `protobuf:"bytes,17,opt,name=delegation,proto3" json:"delegation,omitempty"`                             // the proof of the one that lets it
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -622,6 +632,20 @@ func (x *Header) GetNonce() uint64 {
 		return x.Nonce
 	}
 	return 0
+}
+
+func (x *Header) GetOnBehalfOf() string {
+	if x != nil {
+		return x.OnBehalfOf
+	}
+	return ""
+}
+
+func (x *Header) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
 }
 
 // Content describes a value that is chunked, sealed or both.
@@ -1078,12 +1102,15 @@ const file_internal_wire_record_proto_rawDesc = "" +
 	"\x05batch\x18\x03 \x01(\v2\x11.orthant.v1.BatchR\x05batch\x12\x12\n" +
 	"\x04body\x18\x04 \x01(\fR\x04body\x12\x18\n" +
 	"\adoubted\x18\x05 \x01(\bR\adoubted\x129\n" +
-	"\vendorsement\x18\x06 \x01(\v2\x17.orthant.v1.EndorsementR\vendorsement\"y\n" +
+	"\vendorsement\x18\x06 \x01(\v2\x17.orthant.v1.EndorsementR\vendorsement\"\x99\x01\n" +
 	"\vEndorsement\x12\x0e\n" +
 	"\x02by\x18\x01 \x01(\tR\x02by\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1c\n" +
 	"\tsignature\x18\x03 \x01(\fR\tsignature\x12*\n" +
-	"\x06ballot\x18\x04 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\"J\n" +
+	"\x06ballot\x18\x04 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x05 \x01(\fR\n" +
+	"delegation\"J\n" +
 	"\x06Ballot\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x14\n" +
@@ -1095,7 +1122,7 @@ const file_internal_wire_record_proto_rawDesc = "" +
 	"\x04size\x18\x01 \x01(\rR\x04size\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
 	"\x04root\x18\x03 \x01(\fR\x04root\x12\x12\n" +
-	"\x04path\x18\x04 \x01(\fR\x04path\"\xf6\x03\n" +
+	"\x04path\x18\x04 \x01(\fR\x04path\"\xb8\x04\n" +
 	"\x06Header\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12$\n" +
@@ -1114,7 +1141,12 @@ const file_internal_wire_record_proto_rawDesc = "" +
 	"\acontent\x18\f \x01(\v2\x13.orthant.v1.ContentR\acontent\x12$\n" +
 	"\x04part\x18\r \x01(\v2\x10.orthant.v1.PartR\x04part\x128\n" +
 	"\vcompletions\x18\x0e \x03(\v2\x16.orthant.v1.CompletionR\vcompletions\x12\x14\n" +
-	"\x05nonce\x18\x0f \x01(\x06R\x05nonce\"e\n" +
+	"\x05nonce\x18\x0f \x01(\x06R\x05nonce\x12 \n" +
+	"\fon_behalf_of\x18\x10 \x01(\tR\n" +
+	"onBehalfOf\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x11 \x01(\fR\n" +
+	"delegation\"e\n" +
 	"\aContent\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x03R\x04size\x12\x16\n" +
 	"\x06sha256\x18\x02 \x01(\fR\x06sha256\x12\x16\n" +

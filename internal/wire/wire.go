@@ -30,13 +30,18 @@ const (
 	MethodBroadcast  transport.Method = 11 // Broadcast, Empty
 	MethodList       transport.Method = 12 // ListRequest, ListReply
 	MethodWatch      transport.Method = 13 // WatchRequest, WatchReply
+	MethodBulletin   transport.Method = 14 // Bulletin, Bulletin
 )
 
 // The routes by which the CA follows the cluster.
 const (
-	RouteSync   = "/v1/sync"   // SyncRequest, News
-	RouteReport = "/v1/report" // News, Receipt
+	RouteSync     = "/v1/sync"     // SyncRequest, News
+	RouteReport   = "/v1/report"   // News, Receipt
+	RouteBulletin = "/v1/bulletin" // Bulletin, Bulletin
 )
+
+// BulletinHold is how long the CA holds an answer back while it has no newer bulletin.
+const BulletinHold = 20 * time.Second
 
 // InlineBody is the largest body that travels among pipelined calls. A larger
 // one gets a stream of its own, so that it holds up nothing behind it.

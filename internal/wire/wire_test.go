@@ -40,7 +40,7 @@ func schema() []string {
 		fmt.Sprint("method Fetch ", wire.MethodFetch), fmt.Sprint("method Compare ", wire.MethodCompare),
 		fmt.Sprint("method Offer ", wire.MethodOffer), fmt.Sprint("method Flood ", wire.MethodFlood),
 		fmt.Sprint("method Broadcast ", wire.MethodBroadcast), fmt.Sprint("method List ", wire.MethodList),
-		fmt.Sprint("method Watch ", wire.MethodWatch),
+		fmt.Sprint("method Watch ", wire.MethodWatch), fmt.Sprint("method Bulletin ", wire.MethodBulletin),
 	}
 	for _, message := range messageTypes() {
 		fields := message.Descriptor().Fields()

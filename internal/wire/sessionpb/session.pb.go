@@ -203,6 +203,51 @@ func (x *Response) GetSignature() []byte {
 	return nil
 }
 
+// Renewal is the body of the call, and of the reply, by which a session learns of new certificates.
+type Renewal struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Chain         [][]byte               `protobuf:"bytes,1,rep,name=chain,proto3" json:"chain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Renewal) Reset() {
+	*x = Renewal{}
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Renewal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Renewal) ProtoMessage() {}
+
+func (x *Renewal) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Renewal.ProtoReflect.Descriptor instead.
+func (*Renewal) Descriptor() ([]byte, []int) {
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Renewal) GetChain() [][]byte {
+	if x != nil {
+		return x.Chain
+	}
+	return nil
+}
+
 // Call is followed by body_size bytes. The body is outside the message so that
 // its receiver can find room for it before reading it.
 type Call struct {
@@ -218,7 +263,7 @@ type Call struct {
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[3]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -230,7 +275,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[3]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -243,7 +288,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Call) GetId() uint64 {
@@ -293,7 +338,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[4]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +350,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[4]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +363,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{4}
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Reply) GetId() uint64 {
@@ -355,7 +400,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[5]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -367,7 +412,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[5]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -380,7 +425,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{5}
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Failure) GetKind() uint32 {
@@ -421,7 +466,7 @@ type Extend struct {
 
 func (x *Extend) Reset() {
 	*x = Extend{}
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -433,7 +478,7 @@ func (x *Extend) String() string {
 func (*Extend) ProtoMessage() {}
 
 func (x *Extend) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[6]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -446,7 +491,7 @@ func (x *Extend) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extend.ProtoReflect.Descriptor instead.
 func (*Extend) Descriptor() ([]byte, []int) {
-	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{6}
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Extend) GetRoute() []string {
@@ -467,7 +512,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -479,7 +524,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[7]
+	mi := &file_internal_wire_sessionpb_session_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -492,7 +537,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{7}
+	return file_internal_wire_sessionpb_session_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Progress) GetFailure() *Failure {
@@ -518,7 +563,9 @@ const file_internal_wire_sessionpb_session_proto_rawDesc = "" +
 	"\x05chain\x18\x03 \x03(\fR\x05chain\x12\x1c\n" +
 	"\tsignature\x18\x04 \x01(\fR\tsignature\"(\n" +
 	"\bResponse\x12\x1c\n" +
-	"\tsignature\x18\x01 \x01(\fR\tsignature\"\x8a\x01\n" +
+	"\tsignature\x18\x01 \x01(\fR\tsignature\"\x1f\n" +
+	"\aRenewal\x12\x14\n" +
+	"\x05chain\x18\x01 \x03(\fR\x05chain\"\x8a\x01\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06method\x18\x02 \x01(\rR\x06method\x12%\n" +
@@ -551,20 +598,21 @@ func file_internal_wire_sessionpb_session_proto_rawDescGZIP() []byte {
 	return file_internal_wire_sessionpb_session_proto_rawDescData
 }
 
-var file_internal_wire_sessionpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_internal_wire_sessionpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_internal_wire_sessionpb_session_proto_goTypes = []any{
 	(*Hello)(nil),     // 0: orthant.session.Hello
 	(*Challenge)(nil), // 1: orthant.session.Challenge
 	(*Response)(nil),  // 2: orthant.session.Response
-	(*Call)(nil),      // 3: orthant.session.Call
-	(*Reply)(nil),     // 4: orthant.session.Reply
-	(*Failure)(nil),   // 5: orthant.session.Failure
-	(*Extend)(nil),    // 6: orthant.session.Extend
-	(*Progress)(nil),  // 7: orthant.session.Progress
+	(*Renewal)(nil),   // 3: orthant.session.Renewal
+	(*Call)(nil),      // 4: orthant.session.Call
+	(*Reply)(nil),     // 5: orthant.session.Reply
+	(*Failure)(nil),   // 6: orthant.session.Failure
+	(*Extend)(nil),    // 7: orthant.session.Extend
+	(*Progress)(nil),  // 8: orthant.session.Progress
 }
 var file_internal_wire_sessionpb_session_proto_depIdxs = []int32{
-	5, // 0: orthant.session.Reply.failure:type_name -> orthant.session.Failure
-	5, // 1: orthant.session.Progress.failure:type_name -> orthant.session.Failure
+	6, // 0: orthant.session.Reply.failure:type_name -> orthant.session.Failure
+	6, // 1: orthant.session.Progress.failure:type_name -> orthant.session.Failure
 	2, // [2:2] is the sub-list for method output_type
 	2, // [2:2] is the sub-list for method input_type
 	2, // [2:2] is the sub-list for extension type_name
@@ -583,7 +631,7 @@ func file_internal_wire_sessionpb_session_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_sessionpb_session_proto_rawDesc), len(file_internal_wire_sessionpb_session_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
