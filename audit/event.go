@@ -52,6 +52,7 @@ type Event struct {
 	Writer  pki.Name `json:"writer,omitempty"`  // who signed the record, if not the subject
 	Version string   `json:"version,omitempty"` // of the record
 	Count   int      `json:"count,omitempty"`   // refusals summed up in this event
+	Gateway pki.Name `json:"gateway,omitempty"` // that has acted for the subject
 }
 
 // MarshalJSON returns e as a log stores it: one line, with no character that a
@@ -117,6 +118,7 @@ func (e Event) clipped() Event {
 	e.Remote = clip(e.Remote, maxLabelSize)
 	e.Call = clip(e.Call, maxLabelSize)
 	e.Writer = clip(e.Writer, maxNameSize)
+	e.Gateway = clip(e.Gateway, maxNameSize)
 	e.Version = clip(e.Version, maxLabelSize)
 	return e
 }

@@ -42,7 +42,7 @@ func appendBody(line []byte, e Event) []byte {
 	if e.Count != 0 {
 		line = strconv.AppendInt(append(line, `,"count":`...), int64(e.Count), 10)
 	}
-	return append(line, '}')
+	return append(appendFieldIfSet(line, "gateway", e.Gateway), '}')
 }
 
 func appendFieldIfSet[T ~string](line []byte, name string, value T) []byte {

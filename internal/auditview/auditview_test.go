@@ -50,9 +50,9 @@ TIME                      NODE  ACTION     SUBJECT  KEY      OUTCOME  CALL    RE
 {"time":"2026-01-02T03:04:05.678900000Z","node":"p2","seq":0,"action":"handshake","subject":"","key":"","outcome":"deny","reason":"late, again","remote":"","count":3}
 `,
 		"csv": `
-time,node,seq,action,subject,key,outcome,reason,remote,call,writer,version,count
-2026-01-02T03:04:05.678900000Z,p1,7,read,bob,alice/é,allow,reader,127.0.0.1:4000,c0ffee,alice,3-ab,
-2026-01-02T03:04:05.678900000Z,p2,0,handshake,,,deny,"late, again",,,,,3
+time,node,seq,action,subject,key,outcome,reason,remote,call,writer,version,count,gateway
+2026-01-02T03:04:05.678900000Z,p1,7,read,bob,alice/é,allow,reader,127.0.0.1:4000,c0ffee,alice,3-ab,,
+2026-01-02T03:04:05.678900000Z,p2,0,handshake,,,deny,"late, again",,,,,3,
 `,
 	} {
 		if got := show(t, format, read("alice/é"), refusals); got != want[1:] {

@@ -23,7 +23,7 @@ func newSheet(out io.Writer) sheet {
 	s := sheet{csv.NewWriter(out)}
 	// This only fills a buffer, and flush reports what becomes of that.
 	_ = s.out.Write([]string{
-		"time", "node", "seq", "action", "subject", "key", "outcome", "reason", "remote", "call", "writer", "version", "count",
+		"time", "node", "seq", "action", "subject", "key", "outcome", "reason", "remote", "call", "writer", "version", "count", "gateway",
 	})
 	return s
 }
@@ -35,7 +35,7 @@ func (s sheet) write(e audit.Event) error {
 	}
 	cells := []string{
 		e.Time.UTC().Format(sheetTime), string(e.Node), strconv.FormatUint(e.Seq, 10), e.Action, string(e.Subject),
-		e.Key, string(e.Outcome), e.Reason, e.Remote, e.Call, string(e.Writer), e.Version, count,
+		e.Key, string(e.Outcome), e.Reason, e.Remote, e.Call, string(e.Writer), e.Version, count, string(e.Gateway),
 	}
 	for i, cell := range cells {
 		cells[i] = formula.ReplaceAllString(cli.Printable(cell), "$1'$2")

@@ -39,7 +39,11 @@ func (t *table) write(e audit.Event) error {
 	if e.Count > 0 {
 		reason = strings.TrimSpace(fmt.Sprintf("(%d refused) %s", e.Count, reason))
 	}
-	t.add(e.Time.UTC().Format(tableTime), string(e.Node), e.Action, string(e.Subject), e.Key, string(e.Outcome), e.Call, e.Remote, reason)
+	subject := string(e.Subject)
+	if e.Gateway != "" {
+		subject += " by " + string(e.Gateway)
+	}
+	t.add(e.Time.UTC().Format(tableTime), string(e.Node), e.Action, subject, e.Key, string(e.Outcome), e.Call, e.Remote, reason)
 	if len(t.rows) < batchRows {
 		return nil
 	}
