@@ -87,7 +87,7 @@ func begin(stream io.ReadWriter, state tls.ConnectionState, self *pki.Credential
 	if !state.HandshakeComplete || state.Version < tls.VersionTLS13 {
 		return nil, fault.Denied.Errorf("a session needs a finished TLS 1.3 handshake")
 	}
-	h := &handshake{stream: stream, self: self, versions: []uint32{version}, nonce: make([]byte, nonceSize), otherChain: chainOf(state)}
+	h := &handshake{stream: stream, self: self, versions: []uint32{version}, nonce: make([]byte, nonceSize), otherChain: Chain(state)}
 	rand.Read(h.nonce)
 	var err error
 	if h.other, err = self.Trust().Verify(h.otherChain, time.Now()); err != nil {

@@ -22,13 +22,14 @@ func TLSConfig(self *pki.Credential) *tls.Config {
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, //nolint:gosec // identities have no host names; VerifyConnection checks the chain
 		VerifyConnection: func(state tls.ConnectionState) error {
-			_, err := self.Trust().Verify(chainOf(state), time.Now())
+			_, err := self.Trust().Verify(Chain(state), time.Now())
 			return err
 		},
 	}
 }
 
-func chainOf(state tls.ConnectionState) [][]byte {
+// Chain returns the DER certificates that the other side has shown in TLS.
+func Chain(state tls.ConnectionState) [][]byte {
 	chain := make([][]byte, len(state.PeerCertificates))
 	for i, certificate := range state.PeerCertificates {
 		chain[i] = certificate.Raw

@@ -40,7 +40,7 @@ func accessOf(list acl.List) Access {
 // Edits by clients that share a directory take turns. Of two edits of one key that
 // are made at the same moment from different directories, one may be lost.
 func (c *Client) Grant(ctx context.Context, key string, access Access) error {
-	if err := c.changeList(ctx, key, access, acl.List.Union); err != nil || len(access.Readers) == 0 {
+	if err := c.changeList(ctx, key, access, acl.List.Union); err != nil || len(access.Readers) == 0 || c.grantsBlind() {
 		return err
 	}
 	return halfGranted(c.rewrap(ctx, key, access.Readers))

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"path/filepath"
 	"time"
 
 	"example.com/orthant/acl"
@@ -12,7 +11,6 @@ import (
 	"example.com/orthant/internal/batch"
 	"example.com/orthant/internal/content"
 	"example.com/orthant/internal/record"
-	"example.com/orthant/internal/textfile"
 	"example.com/orthant/pki"
 )
 
@@ -68,22 +66,18 @@ func (c *Client) Backup(ctx context.Context, prefix string, w io.Writer) (Archiv
 }
 
 func (c *Client) startArchive(ctx context.Context, prefix acl.Prefix, w io.Writer) (*archive.Writer, error) {
-	root, err := textfile.Read(filepath.Join(c.dir, pki.RootFile))
-	if err != nil {
-		return nil, err
-	}
 	grants, err := c.grantsAround(ctx, prefix)
 	if err != nil {
 		return nil, err
 	}
-	var chains map[pki.Name][][]byte
+	var chains map[pki.PublicKey][][]byte
 	return archive.NewWriter(w, archive.Source{
-		Archiver: c.view.Self(), Root: root, Prefix: prefix, Grants: grants,
-		Certificates: func(name pki.Name) (_ [][]byte, err error) {
-			if chains[name] == nil { // the ledger may have grown
+		Archiver: c.view.Self(), Prefix: prefix, Grants: grants,
+		Certificates: func(key pki.PublicKey) (_ [][]byte, err error) {
+			if chains[key] == nil { // the ledger may have grown
 				chains, err = c.view.Certificates()
 			}
-			return chains[name], err
+			return chains[key], err
 		},
 	}, time.Now())
 }

@@ -11,7 +11,6 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/archive"
-	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/record"
@@ -44,7 +43,7 @@ func TestRestore(t *testing.T) {
 		value, err := record.Sign(archiver, record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte("old"), TTL: time.Second}, 1, then)
 		faulttest.Must(t, err)
 		var file bytes.Buffer
-		w, err := archive.NewWriter(&file, archive.Source{Archiver: archiver, Root: disktest.Read(t, net.Dir("alice"), pki.RootFile), Prefix: key}, then)
+		w, err := archive.NewWriter(&file, archive.Source{Archiver: archiver, Prefix: key}, then)
 		faulttest.Must(t, err)
 		faulttest.Must(t, w.Add(t.Context(), key, list, value, nil))
 		_, err = w.Finish()

@@ -19,7 +19,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
+	"log/slog"
 	"net"
 	"sync"
 	"time"
@@ -53,12 +53,13 @@ const (
 // Client is one identity's connection to a cluster.
 type Client struct {
 	dir         string
+	keeper      *enroll.Keeper
 	view        *cluster.View
 	quorum      *quorum.Client
 	route       Route
 	consistency Consistency
 
-	open  sync.RWMutex // read-locked by each operation
+	open  *sync.RWMutex // read-locked by each operation
 	close func() error
 }
 
@@ -79,10 +80,14 @@ func Enroll(ctx context.Context, dir, token, passphrase string) error {
 	return nil
 }
 
-// Open returns a client. ctx bounds only the opening.
+// Open returns a client. ctx bounds only the opening. The client renews its certificate
+// whenever that is due, from now until it is closed.
 func Open(ctx context.Context, config Config) (*Client, error) {
-	credential, err := pki.Load(config.Dir, config.Passphrase, time.Now())
-	if err = cmp.Or(config.check(), err); err != nil {
+	if err := config.check(); err != nil {
+		return nil, abandon(config, err)
+	}
+	credential, err := enroll.Open(ctx, config.Dir, config.Passphrase)
+	if err != nil {
 		return nil, abandon(config, err)
 	}
 	return connect(ctx, config, credential)
@@ -96,8 +101,8 @@ func abandon(config Config, cause error) error {
 }
 
 func connect(ctx context.Context, config Config, credential *pki.Credential) (*Client, error) {
-	ca, err := enroll.Dial(config.Dir, credential)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	keeper, err := enroll.Keep(config.Dir, credential)
+	if err != nil {
 		return nil, abandon(config, err)
 	}
 	mirror, err := cluster.OpenMirror(ctx, cluster.DataDir(config.Dir), credential.Trust())
@@ -116,14 +121,23 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 	if err != nil {
 		return nil, err
 	}
+	keeper.OnChange(endpoint.Update)
 	view := cluster.New(cluster.Config{
-		Self: credential, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: ca,
+		Self: credential, Keeper: keeper, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: keeper.CA(),
 		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
-	c := &Client{dir: config.Dir, view: view, quorum: quorum.New(view), route: config.Route, consistency: config.Consistency}
+	c := &Client{
+		dir: config.Dir, keeper: keeper, view: view, quorum: quorum.New(view), route: config.Route, consistency: config.Consistency, open: &sync.RWMutex{},
+	}
+	var renewing sync.WaitGroup
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	renewing.Go(func() { keeper.Run(life, cmp.Or(config.Log, slog.New(slog.DiscardHandler))) })
 	c.close = sync.OnceValue(func() error {
 		c.open.Lock()
 		c.quorum.Wait()
+		stop()
+		renewing.Wait()
+		defer keeper.Close()
 		defer mirror.Close()
 		return endpoint.Close()
 	})
@@ -134,9 +148,9 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 	return c, nil
 }
 
-// Name returns the name of the client's identity. It owns the keys that start
-// with that name and a slash.
-func (c *Client) Name() string { return string(c.view.Name()) }
+// Name returns the name of the client's identity, or of the user for whom it acts. That
+// owns the keys that start with the name and a slash.
+func (c *Client) Name() string { return string(cmp.Or(c.quorum.Agency().User, c.view.Name())) }
 
 // Close waits for running operations, gives the last writes a moment to reach the
 // replicas beyond their quorum, and ends all sessions.

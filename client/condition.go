@@ -86,6 +86,7 @@ var errBusy = fault.Unavailable.Errorf("nothing was stored, since other writes k
 
 // succeed makes draft the successor of held, or fails with [quorum.ErrLost].
 func (c *Client) succeed(ctx context.Context, op *quorum.Operation, held *record.Record, draft record.Draft, announce announcement) (*record.Record, error) {
+	draft.Agency = op.Agency()
 	candidate, err := record.Nominate(c.view.Self(), draft, held, time.Now())
 	if err == nil {
 		err = c.clearWay(ctx, candidate.Stamp(), announce)

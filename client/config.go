@@ -1,6 +1,7 @@
 package client
 
 import (
+	"log/slog"
 	"net"
 	"slices"
 
@@ -24,6 +25,8 @@ type Config struct {
 	// Route and Consistency have the first of their values by default.
 	Route       Route
 	Consistency Consistency
+	// Log, if set, hears of renewals of the certificate, and of why one fails.
+	Log *slog.Logger
 	// Conn, if set, is the UDP socket to send from. The client closes it.
 	Conn net.PacketConn
 }

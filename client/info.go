@@ -19,6 +19,7 @@ type Info struct {
 
 	// The rest describes the value. Its writer signed all but Replicas.
 	Writer      string
+	OnBehalfOf  string   // the user, if the writer is a gateway that has acted for one
 	Version     string   // differs for every write; compare only for equality
 	SHA256      [32]byte // of a sealed value's ciphertext, so that it gives no guess away
 	Size        int64
@@ -43,6 +44,7 @@ func (c *Client) describe(r *record.Record, list acl.List) Info {
 		Owner:       string(r.Key.Owner()),
 		Access:      accessOf(list),
 		Writer:      string(r.Writer),
+		OnBehalfOf:  string(r.Agency.User),
 		Version:     r.Version(),
 		SHA256:      r.Content.SHA256,
 		Size:        r.Content.Size,

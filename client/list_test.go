@@ -57,9 +57,9 @@ func TestAnEntryDescribesTheLiveValue(t *testing.T) {
 	}
 	for _, c := range []*client.Client{alice, bob} {
 		wantListed(t, c, "alice/live/", nil, want.Key)
-		for entry := range c.List(t.Context(), "alice/live/", nil) {
-			if entry != want {
-				t.Errorf("%s got %+v, want %+v", c.Name(), entry, want)
+		for entry, err := range c.List(t.Context(), "alice/live/", nil) {
+			if err != nil || entry != want {
+				t.Errorf("%s got %+v, %v; want %+v", c.Name(), entry, err, want)
 			}
 		}
 	}

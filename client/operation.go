@@ -71,7 +71,7 @@ func (c *Client) clearWay(ctx context.Context, stamp record.Stamp, announce anno
 }
 
 func (c *Client) introduce(ctx context.Context) error {
-	if c.view.State().Knows(c.view.Name()) {
+	if c.view.State().HasHad(c.view.Name(), c.view.Self().Identity().Key) {
 		return nil
 	}
 	ctx, cancel := patient(ctx)

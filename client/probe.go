@@ -21,8 +21,10 @@ const probeTimeout = 3 * time.Second
 type probes map[pki.Name]probed
 
 type probed struct {
-	vitals *wire.Vitals
-	err    error
+	vitals  *wire.Vitals
+	clock   reading
+	edition uint64 // of its bulletin, before the probe
+	err     error
 }
 
 func (p probes) of(peer pki.Name) error {
@@ -52,13 +54,15 @@ func (c *Client) probe(ctx context.Context, choose func(*ledger.State) []pki.Nam
 		if len(peers) == 0 {
 			break
 		}
-		pull := func(ctx context.Context, peer pki.Name) (*wire.News, error) {
+		pull := func(ctx context.Context, peer pki.Name) (probed, error) {
 			ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 			defer cancel()
-			return c.view.Exchange(ctx, peer, nil, nil)
+			asked := time.Now()
+			news, err := c.view.Exchange(ctx, peer, nil, nil)
+			return probed{news.GetVitals(), reading{asked, time.Now(), time.UnixMicro(news.GetTimeMicros())}, news.GetEdition(), err}, err
 		}
 		for answer := range fanout.Ask(ctx, fanout.All(peers), pull) {
-			results[answer.Peer], failure = probed{answer.Value.GetVitals(), answer.Err}, cluster.MoreTelling(failure, answer.Err)
+			results[answer.Peer], failure = answer.Value, cluster.MoreTelling(failure, answer.Err)
 			answered = answered || answer.Err == nil
 		}
 		if !answered {

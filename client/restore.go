@@ -93,7 +93,7 @@ type restoration struct {
 func (r *restoration) verify(ctx context.Context, file io.ReaderAt, options *RestoreOptions) (a *archive.Archive, err error) {
 	origin, self := archive.Origin{Home: r.client.view.Self().Trust()}, r.client.view.Name()
 	if options.Root != "" {
-		if origin.Pinned, err = archive.ReadRoot(options.Root); err != nil {
+		if origin.Pinned, err = pki.ReadTrust(options.Root); err != nil {
 			return nil, err
 		}
 	}

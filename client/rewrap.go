@@ -11,6 +11,7 @@ import (
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/content"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/record"
@@ -24,6 +25,13 @@ func halfGranted(err error) error {
 		return nil
 	}
 	return fmt.Errorf("the right is granted, but sealed values may need the grant to be repeated: %w", err)
+}
+
+// grantsBlind reports whether the client is a gateway's whose token does not let it see
+// that a value is sealed.
+func (c *Client) grantsBlind() bool {
+	d := c.view.State().Delegation(c.quorum.Agency().Proof.ID())
+	return d != nil && d.Rights&delegation.Read == 0
 }
 
 // rewrap lets all who may read a key open its value, if that is sealed. The new version

@@ -36,12 +36,13 @@ func (c *Client) recipientsOf(key acl.Key, list acl.List) ([]content.Recipient, 
 	slices.Sort(names)
 	var recipients []content.Recipient
 	for _, name := range slices.Compact(names) {
+		reader, _ := state.Identity(name)
 		switch encryptionKey := state.EncryptionKey(name); {
 		case name == c.view.Name(): // who may not be in the ledger yet
 			recipients = append(recipients, content.Recipient{Name: name, EncryptionKey: c.view.Self().Keys().EncryptionKey()})
-		case encryptionKey != nil:
+		case encryptionKey != nil && !c.view.Revokes(reader.Key):
 			recipients = append(recipients, content.Recipient{Name: name, EncryptionKey: encryptionKey})
-		case name == key.Owner():
+		case name == key.Owner() && !state.Knows(name):
 			return nil, notEnrolled(name)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/pki"
@@ -23,6 +24,8 @@ type Status struct {
 	// Stranded counts the partitions with too few copies up to be repaired.
 	Stranded int
 	Peers    []Peer
+	// Warnings name the certificates that need attention, well before they expire.
+	Warnings []string
 }
 
 // Change is a change of layout under way.
@@ -41,8 +44,9 @@ type Peer struct {
 	State       PeerState
 	Coordinator bool
 	Links       []string
-	Load        int  // calls about keys in the last second
-	Full        bool // it refuses values for lack of space
+	Load        int       // calls about keys in the last second
+	Full        bool      // it refuses values for lack of space
+	Expires     time.Time // its certificate; zero if it did not answer
 }
 
 // PeerState says how a peer is doing. Later releases may add states.
@@ -94,8 +98,16 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			Load:        int(vitals.GetLoad()),
 			Full:        vitals.GetFull(),
 		}
+		if vitals.GetExpiresMicros() != 0 {
+			peer.Expires = time.UnixMicro(vitals.GetExpiresMicros()).UTC()
+		}
 		status.Healthy = status.Healthy && (peer.State == Up || !layout.Has(member.Name))
 		status.Peers = append(status.Peers, peer)
+	}
+	for _, check := range c.certificateChecks(results, time.Now()) {
+		if check.Level != Fine {
+			status.Warnings = append(status.Warnings, check.Detail)
+		}
 	}
 	slices.SortFunc(status.Peers, func(a, b Peer) int { return cmp.Compare(a.Vertex, b.Vertex) })
 	return status, nil

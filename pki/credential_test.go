@@ -33,7 +33,7 @@ func loadAlice(t testing.TB) *pki.Credential {
 	return alice
 }
 
-func readHex(t *testing.T, name string) []byte {
+func readHex(t testing.TB, name string) []byte {
 	t.Helper()
 	raw, err := hex.DecodeString(strings.TrimSpace(disktest.Read(t, "testdata", name)))
 	faulttest.Must(t, err)
@@ -45,7 +45,7 @@ func TestFrozenDirectoryLoads(t *testing.T) {
 	got := alice.Identity()
 	want := pki.Identity{
 		Name: "alice", Role: pki.Client, Groups: []pki.Name{"dev", "ops"},
-		Key: got.Key, Expires: time.Date(2027, 1, 20, 4, 5, 6, 0, time.UTC),
+		Key: got.Key, Issued: time.Date(2026, 12, 21, 4, 5, 5, 0, time.UTC), Expires: time.Date(2027, 1, 20, 4, 5, 6, 0, time.UTC),
 	}
 	if !reflect.DeepEqual(got, want) || hex.EncodeToString(got.Key[:]) != "b48ec81d46c3dabdcbb9f8818ecb5a594f4ed45823877f6e245872f7a6eb30aa" {
 		t.Errorf("got %+v", got)

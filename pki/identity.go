@@ -20,7 +20,10 @@ type Identity struct {
 	Groups  []Name // sorted
 	Zone    Name   // empty unless a peer was given one
 	Key     PublicKey
-	Expires time.Time
+	Issued  time.Time
+	Expires time.Time // or its issuer retires, if that is sooner
+	// Superseded is set once the CA has rotated the issuer of the certificate.
+	Superseded bool
 }
 
 // identityOf reads a leaf whose chain has been checked. Name and role are in its
@@ -35,7 +38,7 @@ func identityOf(leaf *x509.Certificate, cluster Name) (Identity, error) {
 	if !ok {
 		return Identity{}, fmt.Errorf("its URI is not in cluster %s", cluster)
 	}
-	id := Identity{Key: PublicKey(key), Expires: leaf.NotAfter}
+	id := Identity{Key: PublicKey(key), Issued: leaf.NotBefore.Add(Backdating), Expires: leaf.NotAfter}
 	role, name, _ := strings.Cut(path, "/")
 	var err error
 	if id.Role, err = ParseRole(role); err != nil {

@@ -5,6 +5,8 @@
 // signatures. Every signature covers a [Purpose] and the cluster's id, so none
 // can be reused for another job or in another cluster.
 //
+// The CA's revocations and rotations arrive in a [Bulletin], which [Trust.Update] checks.
+//
 // Nothing here reads a clock. All types are immutable, and safe for concurrent
 // use.
 package pki

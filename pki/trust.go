@@ -5,17 +5,19 @@ import (
 	"encoding/hex"
 	"encoding/pem"
 	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
 	"strings"
-	"time"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/textfile"
 )
 
 const (
-	// A leaf and its issuer, with room for a cross-signed root.
-	maxChainLength = 4
-	// Several times a leaf with the most groups that a CA issues.
-	maxCertificateSize = 16 << 10
+	certificateBlock = "CERTIFICATE"
+	lineageBlock     = "ORTHANT LINEAGE"
 )
 
 // ClusterID tells apart clusters, even those of one name. It is drawn when the
@@ -24,36 +26,104 @@ type ClusterID [16]byte
 
 func (id ClusterID) String() string { return hex.EncodeToString(id[:]) }
 
-// Trust is a cluster's root of trust.
+// Trust is what is known of a cluster's CA: its roots, its rotations and its newest bulletin.
 type Trust struct {
-	cluster Name
-	id      ClusterID
-	roots   *x509.CertPool
+	cluster   Name
+	id        ClusterID
+	roots     []*x509.Certificate // oldest first
+	lineage   []Generation
+	published published
 }
 
-// ParseTrust reads the PEM text of root.crt: one or more roots of one cluster.
+// ParseTrust reads the PEM text of root.crt: one or more roots of one cluster, and after a
+// rotation of the root the lineage that leads to it.
 func ParseTrust(text string) (*Trust, error) {
-	certificates, err := decodePEM(text)
+	blocks, err := splitPEM(text)
 	if err != nil {
 		return nil, err
 	}
-	trust := &Trust{roots: x509.NewCertPool()}
-	for i, der := range certificates {
-		root, err := x509.ParseCertificate(der)
+	var lineage []byte
+	if last := len(blocks) - 1; last > 0 && blocks[last].Type == lineageBlock {
+		blocks, lineage = blocks[:last], blocks[last].Bytes
+	}
+	certificates, err := certificatesIn(blocks)
+	if err != nil {
+		return nil, err
+	}
+	trust := &Trust{}
+	for _, der := range certificates {
+		root, err := trust.parseRoot(der)
 		if err != nil {
-			return nil, fault.Invalid.Errorf("damaged certificate: %w", err)
+			return nil, err
 		}
-		cluster, id, ok := clusterOf(root)
-		if !ok || root.CheckSignatureFrom(root) != nil {
-			return nil, fault.Invalid.Errorf("not the root certificate of an orthant cluster")
-		}
-		if i > 0 && (cluster != trust.cluster || id != trust.id) {
-			return nil, fault.Invalid.Errorf("holds the roots of more than one cluster")
-		}
-		trust.cluster, trust.id = cluster, id
-		trust.roots.AddCert(root)
+		trust.cluster, trust.id, _ = clusterOf(root)
+		trust.roots = append(trust.roots, root)
+	}
+	if lineage != nil {
+		return trust.Extend(lineage)
 	}
 	return trust, nil
+}
+
+// ReadTrust reads a root.crt.
+func ReadTrust(path string) (*Trust, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	trust, err := ParseTrust(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return trust, nil
+}
+
+// LoadTrust reads the root and the bulletin in a directory.
+func LoadTrust(dir string) (*Trust, error) {
+	trust, err := ReadTrust(filepath.Join(dir, RootFile))
+	if err != nil {
+		return nil, err
+	}
+	// The bulletin is replaced first, so read second it is never behind the root.
+	bulletinPath := filepath.Join(dir, BulletinFile)
+	text, err := textfile.Read(bulletinPath)
+	if errors.Is(err, fs.ErrNotExist) {
+		return trust, nil
+	} else if err != nil {
+		return nil, err
+	}
+	updated, err := trust.Update(text)
+	switch {
+	case errors.Is(err, ErrOutdated): // someone has brought a newer root by hand
+		return trust, nil
+	case err != nil:
+		return nil, fault.Invalid.Errorf("%s: %w", bulletinPath, err).WithHint("replace it with what ca crl prints")
+	}
+	return updated, nil
+}
+
+// RootPEM returns the text of root.crt. It changes only with the root.
+func (t *Trust) RootPEM() string {
+	text := pem.EncodeToMemory(&pem.Block{Type: certificateBlock, Bytes: t.Root().Raw})
+	if first := slices.IndexFunc(t.lineage, func(g Generation) bool { return g.Root == t.Root() }); first > 0 {
+		text = append(text, pem.EncodeToMemory(&pem.Block{Type: lineageBlock, Bytes: encodeLineage(t.lineage[:first+1])})...)
+	}
+	return string(text)
+}
+
+func (t *Trust) parseRoot(der []byte) (*x509.Certificate, error) {
+	root, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, fault.Invalid.Errorf("damaged certificate: %w", err)
+	}
+	cluster, id, ok := clusterOf(root)
+	if !ok || root.CheckSignatureFrom(root) != nil {
+		return nil, fault.Invalid.Errorf("not the root certificate of an orthant cluster")
+	}
+	if t.cluster != "" && (cluster != t.cluster || id != t.id) {
+		return nil, fault.Invalid.Errorf("holds the roots of more than one cluster")
+	}
+	return root, nil
 }
 
 func clusterOf(root *x509.Certificate) (Name, ClusterID, bool) {
@@ -71,107 +141,42 @@ func (t *Trust) Cluster() Name { return t.cluster }
 // ID returns the cluster's id.
 func (t *Trust) ID() ClusterID { return t.id }
 
-// Roots returns the roots, for checking the cluster's HTTPS servers.
-func (t *Trust) Roots() *x509.CertPool { return t.roots.Clone() }
+// Root returns the present root. Do not modify it.
+func (t *Trust) Root() *x509.Certificate { return t.roots[len(t.roots)-1] }
 
-// Verify returns the identity in a chain of DER certificates, leaf first, if the
-// cluster's CA issued it and it is valid at now.
-func (t *Trust) Verify(chain [][]byte, now time.Time) (Identity, error) {
-	certificates, err := parseChain(chain)
-	if err != nil {
-		return Identity{}, err
-	}
-	return t.verify(certificates, now)
-}
+// Roots returns the present root as a pool, for checking the cluster's HTTPS servers.
+func (t *Trust) Roots() *x509.CertPool { return poolOf(t.roots[len(t.roots)-1:]) }
 
-// VerifyIssued is Verify for history: it accepts a chain that has expired since.
-func (t *Trust) VerifyIssued(chain [][]byte) (Identity, error) {
-	certificates, err := parseChain(chain)
-	if err != nil {
-		return Identity{}, err
-	}
-	var firstValid time.Time
+func poolOf(certificates []*x509.Certificate) *x509.CertPool {
+	pool := x509.NewCertPool()
 	for _, certificate := range certificates {
-		if certificate.NotBefore.After(firstValid) {
-			firstValid = certificate.NotBefore
-		}
+		pool.AddCert(certificate)
 	}
-	return t.verify(certificates, firstValid)
+	return pool
 }
 
-func (t *Trust) verify(chain []*x509.Certificate, now time.Time) (Identity, error) {
-	leaf, issuers := chain[0], x509.NewCertPool()
-	for _, issuer := range chain[1:] {
-		issuers.AddCert(issuer)
-	}
-	_, err := leaf.Verify(x509.VerifyOptions{
-		Roots:         t.roots,
-		Intermediates: issuers,
-		CurrentTime:   now,
-		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
-	})
-	if err != nil {
-		return Identity{}, t.explain(err, chain, now)
-	}
-	id, err := identityOf(leaf, t.cluster)
-	if err != nil {
-		return Identity{}, fault.Denied.Errorf("certificate refused: %w", err)
-	}
-	return id, nil
-}
-
-func (t *Trust) explain(err error, chain []*x509.Certificate, now time.Time) error {
-	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
-		if len(chain) == 1 && chain[0].Issuer.SerialNumber == t.id.String() {
-			return fault.Denied.Errorf("certificate comes without its issuer").
-				WithHint(IdentityFile + " holds two certificates: the identity's, then the CA's issuer.crt")
-		}
-		return fault.Denied.Errorf("certificate is from another cluster: the root of %s did not issue it", t.cluster)
-	}
-	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
-	if !ok || invalid.Reason != x509.Expired {
-		return fault.Denied.Errorf("certificate refused: %w", err)
-	}
-	stamp := func(at time.Time) string { return at.UTC().Format(time.RFC3339) }
-	if now.Before(invalid.Cert.NotBefore) {
-		return fault.Denied.Errorf("certificate is not valid until %s, and it is %s here", stamp(invalid.Cert.NotBefore), stamp(now)).
-			WithHint("check the clocks of this machine and the CA")
-	}
-	return fault.Denied.Errorf("certificate expired at %s, and it is %s here", stamp(invalid.Cert.NotAfter), stamp(now))
-}
-
-func parseChain(chain [][]byte) ([]*x509.Certificate, error) {
-	if len(chain) == 0 || len(chain) > maxChainLength {
-		return nil, fault.Denied.Errorf("a chain has 1 to %d certificates, not %d", maxChainLength, len(chain))
-	}
-	certificates := make([]*x509.Certificate, len(chain))
-	for i, der := range chain {
-		if len(der) > maxCertificateSize {
-			return nil, fault.Denied.Errorf("a certificate of %d bytes is past the limit of %d", len(der), maxCertificateSize)
-		}
-		var err error
-		if certificates[i], err = x509.ParseCertificate(der); err != nil {
-			return nil, fault.Denied.Errorf("damaged certificate: %w", err)
-		}
-	}
-	return certificates, nil
-}
-
-func decodePEM(text string) ([][]byte, error) {
-	var certificates [][]byte
+func splitPEM(text string) ([]*pem.Block, error) {
+	var blocks []*pem.Block
 	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {
-		if block.Type != "CERTIFICATE" {
-			return nil, fault.Invalid.Errorf("holds a PEM block that is not a certificate")
-		}
-		certificates = append(certificates, block.Bytes)
+		blocks = append(blocks, block)
 	}
-	if len(certificates) == 0 {
+	if len(blocks) == 0 {
 		return nil, fault.Invalid.Errorf("holds no whole PEM certificate")
 	}
 	// pem.Decode passes over a damaged block. With the issuer gone, the leaf would
 	// seem to be from another cluster.
-	if strings.Count(text, "-----BEGIN") != len(certificates) {
+	if strings.Count(text, "-----BEGIN") != len(blocks) {
 		return nil, fault.Invalid.Errorf("holds a damaged or cut-off PEM certificate")
+	}
+	return blocks, nil
+}
+
+func certificatesIn(blocks []*pem.Block) (certificates [][]byte, _ error) {
+	for _, block := range blocks {
+		if block.Type != certificateBlock {
+			return nil, fault.Invalid.Errorf("holds a PEM block that is not a certificate")
+		}
+		certificates = append(certificates, block.Bytes)
 	}
 	return certificates, nil
 }

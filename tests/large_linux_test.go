@@ -50,7 +50,7 @@ func roundTrip(b *testing.B, size int, flags string, kills bool) (took time.Dura
 			return err == nil && status.Healthy
 		})
 		began := time.Now()
-		transfer := c.serve(fmt.Sprintf("peer %s --dir alice alice/file %s", way.name, way.args), "")
+		transfer := c.start(fmt.Sprintf("peer %s --dir alice alice/file %s", way.name, way.args))
 		if kills {
 			c.await("a third of the file", func() bool { return transfer.moved(b, way.counter) > size/3 })
 			_ = way.victim.signal(syscall.SIGKILL) // it ends with an error

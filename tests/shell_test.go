@@ -102,8 +102,8 @@ type server struct {
 	err     error            // likewise
 }
 
-// serve starts a line, and waits until it has printed ready.
-func (s *shell) serve(line, ready string) *server {
+// start starts a line.
+func (s *shell) start(line string) *server {
 	s.t.Helper()
 	log, err := os.Create(filepath.Join(s.t.TempDir(), "log"))
 	faulttest.Must(s.t, err)
@@ -123,6 +123,13 @@ func (s *shell) serve(line, ready string) *server {
 			s.t.Logf("%s:\n%s", line, disktest.Read(s.t, started.log))
 		}
 	})
+	return started
+}
+
+// serve starts a line, and waits until it has printed ready.
+func (s *shell) serve(line, ready string) *server {
+	s.t.Helper()
+	started := s.start(line)
 	s.await(line, func() bool {
 		if started.hasEnded() {
 			s.t.Fatalf("%s: %v", line, started.err)

@@ -31,7 +31,7 @@ func (e *Endpoint) arrive(ctx context.Context, info *quic.ClientInfo) (context.C
 		return nil, err
 	}
 	context.AfterFunc(ctx, func() { a.settle(e.explain(context.Cause(ctx))) })
-	return context.WithValue(ctx, arrivalKey{}, a), nil
+	return context.WithValue(e.presenting(ctx), arrivalKey{}, a), nil
 }
 
 // enterLobby returns a place that the caller must settle.
@@ -103,7 +103,7 @@ func (e *Endpoint) authenticate(conn *quic.Conn) (pki.Identity, *quic.Stream, er
 		return pki.Identity{}, nil, e.explain(err)
 	}
 	_ = stream.SetDeadline(deadline) // never fails
-	peer, err := auth.Accept(stream, conn.ConnectionState().TLS, e.config.Credential)
+	peer, err := auth.Accept(stream, conn.ConnectionState().TLS, e.presented(conn.Context()))
 	if err != nil {
 		return pki.Identity{}, nil, e.explainHandshake(conn, err)
 	}

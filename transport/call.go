@@ -21,7 +21,8 @@ import (
 	"example.com/orthant/pki"
 )
 
-// Method says what a call asks for. Its meaning is the handler's business.
+// Method says what a call asks for. Its meaning is the handler's business, except
+// that the greatest is reserved.
 type Method uint32
 
 // Lane says how a call travels. Each lane has its own streams and its own memory,

@@ -9,6 +9,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"example.com/orthant/auth"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
@@ -112,7 +113,7 @@ func (d *circuitDial) fail(ctx context.Context, err error) {
 
 // dialIn is dial, through a tunnel.
 func (e *Endpoint) dialIn(ctx context.Context, t *tunnel, want pki.Name) (*Session, error) {
-	conn, err := t.transport.Dial(ctx, t.remote, e.tlsWith(want), forTunnel(e.quicConfig()))
+	conn, err := t.transport.Dial(e.presenting(ctx), t.remote, e.tlsWith(want), forTunnel(e.quicConfig()))
 	if err != nil {
 		return nil, unproven(e.explain(err))
 	}
@@ -129,11 +130,7 @@ func (e *Endpoint) dialIn(ctx context.Context, t *tunnel, want pki.Name) (*Sessi
 func (e *Endpoint) tlsWith(want pki.Name) *tls.Config {
 	config := e.tls.Clone()
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		var chain [][]byte
-		for _, certificate := range state.PeerCertificates {
-			chain = append(chain, certificate.Raw)
-		}
-		reached, err := e.config.Credential.Trust().Verify(chain, time.Now())
+		reached, err := e.self.Load().Trust().Verify(auth.Chain(state), time.Now())
 		if err == nil && reached.Name != want {
 			return fault.Unavailable.Errorf("reached %s instead of %s", reached.Name, want)
 		}

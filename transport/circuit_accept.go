@@ -46,7 +46,7 @@ func (e *Endpoint) acceptIn(t *tunnel, a *arrival) (*quic.Conn, error) {
 			return nil, fault.Invalid.Errorf("a circuit carries one connection")
 		}
 		context.AfterFunc(connCtx, func() { fail(context.Cause(connCtx)) })
-		return context.WithValue(connCtx, arrivalKey{}, a), nil
+		return context.WithValue(e.presenting(connCtx), arrivalKey{}, a), nil
 	}
 	// Queued before QUIC can answer a packet that came early.
 	t.leg.sendFrame(progressFrame(nil))

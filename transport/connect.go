@@ -93,7 +93,7 @@ func (e *Endpoint) connect(ctx context.Context, address netip.AddrPort, delay ti
 		if err := pause(ctx, delay); err != nil {
 			return nil, err
 		}
-		conn, err := e.transport.Dial(ctx, net.UDPAddrFromAddrPort(address), e.tls, e.quicConfig())
+		conn, err := e.transport.Dial(e.presenting(ctx), net.UDPAddrFromAddrPort(address), e.tls, e.quicConfig())
 		if !turnedAway(err) {
 			return conn, err
 		}

@@ -58,7 +58,7 @@ func (e *Endpoint) introduce(ctx context.Context, conn *quic.Conn, want pki.Name
 	}
 	deadline, _ := ctx.Deadline()
 	_ = stream.SetDeadline(deadline) // never fails
-	_, err = auth.Dial(stream, conn.ConnectionState().TLS, e.config.Credential, want, func(peer pki.Identity) (err error) {
+	_, err = auth.Dial(stream, conn.ConnectionState().TLS, e.presented(conn.Context()), want, func(peer pki.Identity) (err error) {
 		if peer.Role != pki.Peer {
 			return fault.Denied.Errorf("%s has the role %s, and only a peer may answer", peer.Name, peer.Role)
 		}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"example.com/orthant/auth"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
@@ -21,7 +20,7 @@ import (
 // Config describes an [Endpoint]. Its functions are called concurrently. They may
 // call [Endpoint.Disconnect], but not [Endpoint.Close], which waits for them.
 type Config struct {
-	Credential *pki.Credential
+	Credential *pki.Credential // to begin with: see [Endpoint.Update]
 
 	// Conn is the UDP socket. The endpoint closes it, as does New when it fails.
 	//
@@ -67,6 +66,7 @@ type Config struct {
 // Endpoint is one identity's end of all its sessions, on one socket.
 type Endpoint struct {
 	config    Config
+	self      atomic.Pointer[pki.Credential]
 	tls       *tls.Config
 	transport *quic.Transport
 	listener  *quic.Listener // nil without a handler
@@ -92,7 +92,9 @@ func New(config Config) (*Endpoint, error) {
 		return nil, fault.Invalid.Errorf("an endpoint needs a credential, and an idle timeout and a linger that are not negative")
 	}
 	config.IdleTimeout = cmp.Or(config.IdleTimeout, defaultIdleTimeout)
-	e := &Endpoint{config: config, tls: auth.TLSConfig(config.Credential), roster: newRoster()}
+	e := &Endpoint{config: config, roster: newRoster()}
+	e.self.Store(config.Credential)
+	e.tls = e.tlsConfig()
 	e.ctx, e.cancel = context.WithCancelCause(context.Background())
 	e.close = sync.OnceValue(e.shutDown)
 	e.transport = &quic.Transport{

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"strings"
@@ -19,8 +20,8 @@ import (
 const (
 	// The QUIC error code of a connection whose reason phrase is a Failure.
 	codeFailure quic.ApplicationErrorCode = 1
-	// QUIC's code for TLS's bad_certificate alert.
-	codeBadCertificate quic.TransportErrorCode = 0x100 + 42
+	// QUIC's codes for TLS alerts start here.
+	codeAlert quic.TransportErrorCode = 0x100
 
 	neutralText = "internal error"
 )
@@ -104,8 +105,8 @@ func (e *Endpoint) explain(err error) error {
 		return farewell{fault.Unavailable.Errorf("the other side hung up")}
 	}
 	if alert, ok := errors.AsType[*quic.TransportError](err); ok && alert.ErrorCode.IsCryptoError() {
-		if alert.Remote && alert.ErrorCode == codeBadCertificate {
-			return e.whyRefused()
+		if refusal := e.whyRefused(tls.AlertError(alert.ErrorCode - codeAlert)); alert.Remote && refusal != nil { //nolint:gosec // a crypto error is one of 256
+			return refusal
 		}
 		return fault.Denied.Errorf("tls handshake failed: %s", printable(err.Error(), maxClosingText))
 	}
@@ -119,17 +120,6 @@ func (e *Endpoint) explain(err error) error {
 		return fault.Unavailable.Errorf("no answer")
 	}
 	return fault.Unavailable.Errorf("connection failed: %s", printable(err.Error(), maxClosingText))
-}
-
-// whyRefused works out what the other side had against this side's certificate,
-// because a TLS alert carries no text.
-func (e *Endpoint) whyRefused() error {
-	self := e.config.Credential
-	if _, err := self.Trust().Verify(self.Chain(), time.Now()); err != nil {
-		return fault.Denied.Errorf("the other side refused %s: %w", self.Identity().Name, err)
-	}
-	return fault.Denied.Errorf("the other side refused the certificate of %s: it is in another cluster, or its clock differs", self.Identity().Name).
-		WithHint("compare root.crt and the time on both machines")
 }
 
 // explainHandshake is explain for an error of package auth, which knows of a

@@ -56,7 +56,11 @@ func (s *Session) handle(ctx context.Context, lane Lane, method Method, body []b
 	if s.via == "" {
 		request.Remote = addrPort(s.conn.RemoteAddr())
 	}
-	reply, err := s.endpoint.config.Handler(ctx, request)
+	handler := s.endpoint.config.Handler
+	if method == methodRenew {
+		handler = s.answerRenewal
+	}
+	reply, err := handler(ctx, request)
 	if err == nil {
 		err = lane.checkSize("reply", reply)
 	}

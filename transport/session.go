@@ -11,6 +11,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"example.com/orthant/auth"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/frame"
 	"example.com/orthant/pki"
@@ -22,6 +23,7 @@ type Session struct {
 	endpoint *Endpoint
 	conn     *quic.Conn
 	peer     pki.Identity
+	proof    proof
 	via      pki.Name // the nearest relay, if this is a circuit
 	accepted bool
 	account  *account
@@ -35,7 +37,7 @@ type Session struct {
 	blamed  atomic.Bool
 }
 
-// Peer returns the identity at the other end.
+// Peer returns the identity at the other end, as it was when the session began.
 func (s *Session) Peer() pki.Identity { return s.peer }
 
 // Close hangs up. Calls under way fail, and circuits that s carries end.
@@ -80,6 +82,7 @@ func (s *Session) Call(ctx context.Context, lane Lane, method Method, body []byt
 // must call live.
 func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Session, error) {
 	s := &Session{endpoint: e, conn: conn, peer: peer, accepted: accepted}
+	s.proof.chain, s.proof.doubted = auth.Chain(conn.ConnectionState().TLS), make(chan struct{}, 1)
 	if relay, ok := conn.RemoteAddr().(relayAddr); ok {
 		s.via = relay.name
 	}
@@ -87,22 +90,35 @@ func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Se
 		s.usage = new(usage)
 	}
 	// Listed first and asked second, so that no session slips in between a change
-	// of Admit's mind and the Disconnect that follows it.
+	// of Admit's mind and the Disconnect that follows it, or past an Update.
 	if err := e.roster.add(s); err != nil {
 		return nil, err
 	}
-	if e.config.Admit != nil {
-		if err := e.config.Admit(peer); err != nil {
-			e.roster.remove(s)
-			return nil, err
-		}
+	if err := e.vet(s); err != nil {
+		e.roster.remove(s)
+		return nil, err
 	}
 	return s, nil
 }
 
+func (e *Endpoint) vet(s *Session) error {
+	self := e.self.Load()
+	if self != e.presented(s.conn.Context()) {
+		s.proof.question()
+	}
+	if self.Trust().Revokes(s.peer.Key.ID()) {
+		return pki.Revoked(s.peer.Name)
+	}
+	if e.config.Admit != nil {
+		return e.config.Admit(s.peer)
+	}
+	return nil
+}
+
 // live returns when the session has ended and its workers are done.
 func (s *Session) live() {
-	expiry := time.NewTimer(time.Until(s.peer.Expires))
+	certificates := review{s, s.endpoint.presented(s.conn.Context())}
+	expiry := time.NewTimer(certificates.next(s.peer.Expires, certificates.shown.Identity().Expires))
 	defer expiry.Stop()
 	var unused <-chan time.Time
 	linger := s.endpoint.config.Linger
@@ -119,7 +135,9 @@ func (s *Session) live() {
 				unused = time.After(wait)
 			}
 		case <-expiry.C:
-			hangUp(s.conn, fault.Denied.Errorf("certificate of %s expired at %s", s.peer.Name, s.peer.Expires.UTC().Format(time.RFC3339)))
+			expiry.Reset(certificates.run(true))
+		case <-s.proof.doubted:
+			expiry.Reset(certificates.run(false))
 		}
 	}
 	s.workers.Wait()

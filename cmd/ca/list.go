@@ -19,7 +19,8 @@ type listing struct {
 	Groups  []string `json:"groups"`
 	Zone    pki.Name `json:"zone"`
 	State   string   `json:"state"`
-	Expires string   `json:"expires"` // the certificate, or else the token
+	Expires string   `json:"expires"`          // the certificate, or else the token
+	Reason  string   `json:"reason,omitempty"` // for a revocation
 }
 
 func listCommand() *cobra.Command {
@@ -65,13 +66,20 @@ func listings(ca *authority.Authority, now time.Time) ([]listing, error) {
 	var lines []listing
 	for _, e := range enrolments {
 		state := "enrolled"
-		if now.After(e.Expires) {
+		switch {
+		case e.Revoked:
+			state = "revoked"
+		case e.Recalled:
+			state = "recalled"
+		case now.After(e.Expires):
 			state = "expired"
+		case e.Superseded:
+			state = "retiring"
 		}
-		lines = append(lines, listing{e.Name, e.Role, texts(e.Groups), e.Zone, state, stamp(e.Expires)})
+		lines = append(lines, listing{e.Name, e.Role, texts(e.Groups), e.Zone, state, stamp(e.Expires), e.Reason})
 	}
 	for _, i := range invitations {
-		lines = append(lines, listing{i.Name, i.Role, texts(i.Groups), i.Zone, "invited", stamp(i.Expires)})
+		lines = append(lines, listing{i.Name, i.Role, texts(i.Groups), i.Zone, "invited", stamp(i.Expires), ""})
 	}
 	return lines, nil
 }

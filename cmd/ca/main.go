@@ -38,7 +38,7 @@ func (d *directory) open() (*authority.Authority, error) {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "ca", Short: "The certificate authority of an Orthant cluster"}
-	root.AddCommand(initCommand(), serveCommand(), tokenCommand(), listCommand())
+	root.AddCommand(initCommand(), serveCommand(), tokenCommand(), signCommand(), listCommand(), revokeCommand(), crlCommand(), readmitCommand(), rotateCommand())
 	return root
 }
 
@@ -65,7 +65,7 @@ func initCommand() *cobra.Command {
 func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve --dir D",
-		Short: "Answer enrolments until stopped",
+		Short: "Answer enrolments and renewals, and hand out revocations, until stopped",
 		Args:  cobra.ExactArgs(0),
 	}
 	dir := directoryFlags(cmd)

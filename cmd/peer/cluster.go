@@ -18,7 +18,7 @@ import (
 
 func clusterCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "cluster", Short: "Change the cluster's settings and members"}
-	cmd.AddCommand(setCommand(), leaveCommand(), removeCommand(), recoverCommand())
+	cmd.AddCommand(setCommand(), leaveCommand(), removeCommand(), recoverCommand(), pushCRLCommand())
 	return cmd
 }
 

@@ -28,8 +28,8 @@ func rootCommand() *cobra.Command {
 		}
 	}
 	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand(), lsCommand(), watchCommand(), leaseCommand(), backupCommand(), restoreCommand())
-	group("Access:", grantCommand(), ungrantCommand(), canCommand())
-	group("Cluster:", enrollCommand(), runCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand())
+	group("Access:", grantCommand(), ungrantCommand(), canCommand(), tokenCommand(), policyCommand())
+	group("Cluster:", enrollCommand(), renewCommand(), doctorCommand(), runCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand())
 	root.AddCommand(versionCommand())
 	return root
 }

@@ -84,10 +84,10 @@ func (r *restorer) check(ctx context.Context, input cli.Input) error {
 	var origin archive.Origin
 	var errPinned, errHome error
 	if r.options.Root != "" {
-		origin.Pinned, errPinned = archive.ReadRoot(r.options.Root)
+		origin.Pinned, errPinned = pki.ReadTrust(r.options.Root)
 	}
 	if r.to.dir != "" {
-		origin.Home, errHome = archive.ReadRoot(filepath.Join(r.to.dir, pki.RootFile))
+		origin.Home, errHome = pki.ReadTrust(filepath.Join(r.to.dir, pki.RootFile))
 	}
 	if err := cmp.Or(errPinned, errHome); err != nil {
 		return err

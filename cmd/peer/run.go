@@ -7,15 +7,14 @@ import (
 	"log/slog"
 	"math"
 	"net"
-	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/node"
-	"example.com/orthant/pki"
 )
 
 func runCommand() *cobra.Command {
@@ -46,7 +45,7 @@ func runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if config.Credential, err = pki.Load(id.dir, passphrase, time.Now()); err != nil {
+		if config.Credential, err = enroll.Open(cmd.Context(), id.dir, passphrase); err != nil {
 			return err
 		}
 		config.Reserve = min(*reserve, math.MaxUint32) << 20

@@ -24,6 +24,7 @@ type descriptor struct {
 	Writers     []string      `json:"writers"`
 	Prefixes    []prefixGrant `json:"prefixes"`
 	Writer      string        `json:"writer"`
+	OnBehalfOf  string        `json:"on_behalf_of,omitempty"`
 	Version     string        `json:"version"`
 	SHA256      string        `json:"sha256"`
 	Size        int64         `json:"size"`
@@ -67,6 +68,7 @@ func describe(info client.Info) descriptor {
 		Writers:     orEmpty(info.Writers),
 		Prefixes:    []prefixGrant{},
 		Writer:      info.Writer,
+		OnBehalfOf:  info.OnBehalfOf,
 		Version:     info.Version,
 		SHA256:      hex.EncodeToString(info.SHA256[:]),
 		Size:        info.Size,
@@ -89,7 +91,7 @@ func (d descriptor) rows() [][]string {
 		rows = append(rows, []string{"prefix", fmt.Sprintf("%q: readers %v, writers %v", grant.Prefix, grant.Readers, grant.Writers)})
 	}
 	return append(rows, [][]string{
-		{"writer", d.Writer},
+		{"writer", strings.TrimSuffix(d.Writer+" for "+d.OnBehalfOf, " for ")},
 		{"version", d.Version},
 		{"sha256", d.SHA256},
 		{"size", strconv.FormatInt(d.Size, 10)},

@@ -25,6 +25,7 @@ type report struct {
 	Change         *change  `json:"change"`
 	Stranded       int      `json:"stranded"`
 	Peers          []member `json:"peers"`
+	Warnings       []string `json:"warnings"`
 }
 
 type settings struct {
@@ -52,6 +53,7 @@ type member struct {
 	Links       []string         `json:"links"`
 	Load        int              `json:"load"`
 	Full        bool             `json:"full"`
+	Expires     *string          `json:"expires"`
 }
 
 func statusCommand() *cobra.Command {
@@ -81,10 +83,10 @@ func reportOf(s client.Status) report {
 			set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback,
 			cli.Duration(set.CleanupDelay).String(),
 		},
-		(*change)(s.Change), s.Stranded, nil,
+		(*change)(s.Change), s.Stranded, nil, orEmpty(s.Warnings),
 	}
 	for _, p := range s.Peers {
-		r.Peers = append(r.Peers, member{p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.Load, p.Full})
+		r.Peers = append(r.Peers, member{p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.Load, p.Full, expiry(p.Expires)})
 	}
 	return r
 }
@@ -113,6 +115,9 @@ func (r report) print(w io.Writer) error {
 	}
 	if r.Stranded > 0 {
 		summary += strandedAdvice(r.Stranded) + "\n"
+	}
+	for _, warning := range r.Warnings {
+		summary += "warning: " + warning + "\n"
 	}
 	if _, err := fmt.Fprintln(w, summary); err != nil {
 		return err

@@ -33,10 +33,12 @@ func watchCommand() *cobra.Command {
 				err = printChange(cmd.OutOrStdout(), event, *asJSON)
 			}
 		}
-		if cmd.Context().Err() != nil {
-			return nil //nolint:nilerr // an interrupt is how a watch is meant to end
+		select {
+		case <-cmd.Context().Done(): // an interrupt is how a watch is meant to end
+			return nil
+		default:
+			return err
 		}
-		return err
 	}
 	return cmd
 }

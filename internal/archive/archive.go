@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
@@ -84,27 +85,27 @@ func (a *Archive) count(key acl.Key, list, value *record.Record) {
 // signers is the [record.Registry] of an archive.
 type signers struct {
 	trust *pki.Trust
-	known map[pki.Name]pki.Identity
+	known map[pki.PublicKey]pki.Name
 }
 
 func (s signers) Trust() *pki.Trust { return s.trust }
 
-func (s signers) Identity(name pki.Name) (pki.Identity, bool) {
-	identity, known := s.known[name]
-	return identity, known
-}
+func (s signers) HasHad(name pki.Name, key pki.PublicKey) bool { return s.known[key] == name }
 
-// add accepts a certificate that has expired, since archives outlive them.
+// HasDelegated takes the archiver's word, as for the choice of lists: an archive has no ledger.
+func (signers) HasDelegated(_, _ pki.Name, _ delegation.ID) bool { return true }
+
+// add accepts a certificate that has expired or been revoked, since archives outlive them.
 func (s signers) add(chain [][]byte) (pki.Identity, error) {
 	identity, err := s.trust.VerifyIssued(chain)
-	switch _, known := s.known[identity.Name]; {
+	switch _, known := s.known[identity.Key]; {
 	case err != nil:
 		return identity, err
 	case known:
-		return identity, fault.Unverified.Errorf("%s has two certificates", identity.Name)
+		return identity, fault.Unverified.Errorf("%s has two certificates for one key", identity.Name)
 	case len(s.known) == maxSigners:
 		return identity, fault.Invalid.Errorf("an archive holds the records of at most %d identities", maxSigners)
 	}
-	s.known[identity.Name] = identity
+	s.known[identity.Key] = identity.Name
 	return identity, nil
 }

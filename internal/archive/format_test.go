@@ -28,7 +28,7 @@ func frozen(t testing.TB) ([]byte, *pki.Keyset) {
 
 func TestTheFrozenArchiveOpens(t *testing.T) {
 	data, keys := frozen(t)
-	root, err := archive.ReadRoot("testdata/root.crt")
+	root, err := pki.ReadTrust("testdata/root.crt")
 	faulttest.Must(t, err)
 	a, err := archive.Verify(t.Context(), bytes.NewReader(data), archive.Origin{Pinned: root})
 	faulttest.Must(t, err)
@@ -71,7 +71,7 @@ func TestCutsAndChangesAreFound(t *testing.T) {
 // The fuzzer cannot sign, so whatever verifies under the frozen root is the frozen archive.
 func FuzzVerify(f *testing.F) {
 	data, _ := frozen(f)
-	root, err := archive.ReadRoot("testdata/root.crt")
+	root, err := pki.ReadTrust("testdata/root.crt")
 	faulttest.Must(f, err)
 	f.Add(data)
 	f.Add([]byte("orthant archive 1\n\xff\xff\xff\xff"))

@@ -64,8 +64,8 @@ func (o *origin) fetch(_ context.Context, chunk content.Chunk) ([]byte, error) {
 
 func (o *origin) start(out io.Writer, grants ...acl.Grant) *archive.Writer {
 	w, err := archive.NewWriter(out, archive.Source{
-		Archiver: o.alice, Root: o.ca.RootPEM, Prefix: "alice/d/", Grants: grants,
-		Certificates: func(pki.Name) ([][]byte, error) { return o.bob.Chain(), nil },
+		Archiver: o.alice, Prefix: "alice/d/", Grants: grants,
+		Certificates: func(pki.PublicKey) ([][]byte, error) { return o.bob.Chain(), nil },
 	}, time.Now())
 	faulttest.Must(o.t, err)
 	return w

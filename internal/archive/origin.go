@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"example.com/orthant/internal/fault"
-	"example.com/orthant/internal/textfile"
 	"example.com/orthant/pki"
 )
 
@@ -22,16 +21,26 @@ func (o Origin) trust(claimed *pki.Trust) (*pki.Trust, error) {
 	case o.Pinned != nil && o.Pinned.ID() != claimed.ID():
 		return nil, fault.Unverified.Errorf("the archive is from %s, and the root is that of %s", clusterOf(claimed), clusterOf(o.Pinned))
 	case o.Pinned != nil:
-		return o.Pinned, nil
+		return furthest(o.Pinned, claimed), nil
 	case o.Home != nil && o.Home.ID() == claimed.ID():
-		return o.Home, nil
+		return furthest(o.Home, claimed), nil
 	}
 	return claimed, nil
 }
 
+// furthest lets a root from before a rotation vouch for the roots after it.
+func furthest(known, claimed *pki.Trust) *pki.Trust {
+	if claimed.Rotations() > known.Rotations() {
+		if extended, err := known.Extend(claimed.Lineage()); err == nil {
+			return extended
+		}
+	}
+	return known
+}
+
 // Doubt returns a warning if a was checked only against its own root, or else "".
 func (o Origin) Doubt(a *Archive) string {
-	if a.Trust == o.Pinned || a.Trust == o.Home {
+	if o.Pinned != nil || o.Home != nil && o.Home.ID() == a.Trust.ID() {
 		return ""
 	}
 	return "nothing shows that the archive is from " + clusterOf(a.Trust) + ", as it says; pin its origin with that cluster's root.crt"
@@ -40,19 +49,6 @@ func (o Origin) Doubt(a *Archive) string {
 // clusterOf names a cluster so that two of one name differ.
 func clusterOf(trust *pki.Trust) string {
 	return fmt.Sprintf("cluster %s (id %s)", trust.Cluster(), trust.ID())
-}
-
-// ReadRoot reads a root.crt.
-func ReadRoot(path string) (*pki.Trust, error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	trust, err := pki.ParseTrust(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return trust, nil
 }
 
 // MadeBy fails unless the archiver has this name. An archiver chooses the grants, and

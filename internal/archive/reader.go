@@ -46,7 +46,7 @@ func newReader(in io.Reader, origin Origin) (*reader, error) {
 	if r.Trust, err = origin.trust(claimed); err != nil {
 		return nil, err
 	}
-	r.signers = signers{r.Trust, map[pki.Name]pki.Identity{}}
+	r.signers = signers{r.Trust, map[pki.PublicKey]pki.Name{}}
 	if r.Archiver, err = r.signers.add(head.GetArchiver()); err != nil {
 		return nil, damaged("its archiver: %v", err)
 	}

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -21,11 +22,10 @@ import (
 // Source is the cluster that an archive is taken from.
 type Source struct {
 	Archiver *pki.Credential
-	Root     string // the text of root.crt
 	Prefix   acl.Prefix
 	Grants   []acl.Grant
-	// Certificates returns the chain of an identity that has signed a record.
-	Certificates func(pki.Name) ([][]byte, error)
+	// Certificates returns the chain of a key that has signed a record.
+	Certificates func(pki.PublicKey) ([][]byte, error)
 }
 
 // Writer writes an archive. It is not safe for concurrent use, nor of use after an error.
@@ -43,7 +43,7 @@ func NewWriter(out io.Writer, source Source, now time.Time) (*Writer, error) {
 	w := &Writer{
 		source:  source,
 		out:     bufio.NewWriterSize(out, bufferSize),
-		signers: signers{trust, map[pki.Name]pki.Identity{archiver.Name: archiver}},
+		signers: signers{trust, map[pki.PublicKey]pki.Name{archiver.Key: archiver.Name}},
 		archive: Archive{Trust: trust, Archiver: archiver, Prefix: source.Prefix, Time: time.UnixMicro(now.UnixMicro()).UTC(), Grants: source.Grants},
 	}
 	var err error
@@ -51,7 +51,7 @@ func NewWriter(out io.Writer, source Source, now time.Time) (*Writer, error) {
 		return nil, err
 	}
 	err = w.parts.write(&archivepb.Part{Kind: &archivepb.Part_Head{Head: &archivepb.Head{
-		Root: source.Root, Archiver: source.Archiver.Chain(), Prefix: string(source.Prefix), TimeMicros: now.UnixMicro(),
+		Root: trust.RootPEM(), Archiver: source.Archiver.Chain(), Prefix: string(source.Prefix), TimeMicros: now.UnixMicro(),
 	}}})
 	for i := 0; err == nil && i < len(source.Grants); i++ {
 		grant := &archivepb.Grant{Prefix: string(source.Grants[i].Prefix)}
@@ -110,10 +110,9 @@ func (w *Writer) encode(r *record.Record) ([]byte, error) {
 	if r == nil {
 		return nil, nil
 	}
-	for _, name := range []pki.Name{r.Writer, r.Author()} {
-		if err := w.introduce(name); err != nil {
-			return nil, fmt.Errorf("the certificate of %s: %w", name, err)
-		}
+	authorKey, _ := r.Authority()
+	if err := cmp.Or(w.introduce(r.Writer, r.WriterKey), w.introduce(r.Author(), authorKey)); err != nil {
+		return nil, fmt.Errorf("the certificate of a writer: %w", err)
 	}
 	checked, err := record.Verify(w.signers, r.Key, r.Wire())
 	if err != nil {
@@ -122,11 +121,11 @@ func (w *Writer) encode(r *record.Record) ([]byte, error) {
 	return proto.Marshal(checked.Wire())
 }
 
-func (w *Writer) introduce(name pki.Name) error {
-	if _, known := w.signers.Identity(name); known {
+func (w *Writer) introduce(name pki.Name, key pki.PublicKey) error {
+	if w.signers.HasHad(name, key) {
 		return nil
 	}
-	chain, err := w.source.Certificates(name)
+	chain, err := w.source.Certificates(key)
 	if err != nil {
 		return err
 	}

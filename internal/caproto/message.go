@@ -18,36 +18,55 @@ const (
 
 	// EnrollPath takes an EnrollRequest by POST, and answers an EnrollReply.
 	EnrollPath = "/v1/enroll"
+	// RenewPath takes a RenewRequest from an enrolled identity, and answers the same.
+	RenewPath = "/v1/renew"
 )
 
 // Limits, in bytes.
 const (
-	MaxEnrollRequest = 16 << 10  // a real one has about 2 KiB
-	MaxEnrollReply   = 256 << 10 // a chain with the most groups has under 8 KiB
-	MaxFailure       = 16 << 10  // two lines of text
-	MaxHeaders       = 16 << 10  // neither side sets any but HTTP's own
+	MaxEnrollRequest = 16 << 10                  // a real one has about 2 KiB
+	MaxEnrollReply   = pki.MaxBulletin + 256<<10 // a chain with the most groups has under 8 KiB
+	MaxFailure       = 16 << 10                  // two lines of text
+	MaxHeaders       = 16 << 10                  // neither side sets any but HTTP's own
 )
 
-// EnrollRequest trades a token's secret for a certificate.
+// EnrollRequest trades a token's secret for a certificate. One for ca sign has a name instead.
 type EnrollRequest struct {
-	Version                int    `json:"version"`
-	Secret                 []byte `json:"secret"`
-	CSR                    []byte `json:"csr"`
-	EncryptionKey          []byte `json:"encryption_key"`
-	EncryptionKeySignature []byte `json:"encryption_key_signature"`
+	Version                int      `json:"version"`
+	Secret                 []byte   `json:"secret,omitempty"`
+	Name                   pki.Name `json:"name,omitempty"`
+	CSR                    []byte   `json:"csr"`
+	EncryptionKey          []byte   `json:"encryption_key"`
+	EncryptionKeySignature []byte   `json:"encryption_key_signature"`
 }
 
-// EnrollReply holds the DER certificates of a new identity, leaf first.
+// RenewRequest asks for another certificate for the key of the caller's.
+type RenewRequest struct {
+	Version int    `json:"version"`
+	CSR     []byte `json:"csr"`
+}
+
+// EnrollReply holds an identity's DER certificates, leaf first.
 type EnrollReply struct {
-	Version int      `json:"version"`
-	Chain   [][]byte `json:"chain"`
+	Version  int      `json:"version"`
+	Chain    [][]byte `json:"chain"`
+	Bulletin string   `json:"bulletin,omitempty"`
+}
+
+// NewCSR returns a DER request that shows possession of the signing key, and asks for nothing.
+func NewCSR(keys *pki.Keyset) ([]byte, error) {
+	csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{}, keys.Signer())
+	if err != nil {
+		return nil, fmt.Errorf("make a certificate request: %w", err)
+	}
+	return csr, nil
 }
 
 // NewEnrollRequest asks for a certificate for keys.
 func NewEnrollRequest(token Token, cluster pki.ClusterID, keys *pki.Keyset) (EnrollRequest, error) {
-	csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{}, keys.Signer())
+	csr, err := NewCSR(keys)
 	if err != nil {
-		return EnrollRequest{}, fmt.Errorf("make a certificate request: %w", err)
+		return EnrollRequest{}, err
 	}
 	signature, err := keys.Sign(cluster, pki.EncryptionKeyPurpose, keys.EncryptionKey())
 	if err != nil {

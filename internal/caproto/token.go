@@ -26,7 +26,7 @@ const (
 var (
 	// Letters and digits alone survive shells and URLs, and select with a double click.
 	tokenEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
-	tokenPattern  = regexp.MustCompile(tokenPrefix + `[a-z2-7]{16,}`)
+	tokenPattern  = regexp.MustCompile(`(orthantd?1_)[a-z0-9]{16,}`) // with the d, a delegation's
 	newerToken    = regexp.MustCompile(`^orthant([2-9]|[1-9][0-9]+)_`)
 )
 
@@ -88,4 +88,4 @@ func checksum(body []byte) []byte {
 }
 
 // HideTokens returns text with any token in it cut down to its prefix.
-func HideTokens(text string) string { return tokenPattern.ReplaceAllString(text, tokenPrefix+"...") }
+func HideTokens(text string) string { return tokenPattern.ReplaceAllString(text, "$1...") }

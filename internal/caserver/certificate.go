@@ -13,12 +13,14 @@ const renewalRetry = time.Minute
 // renewingCertificate is the server's certificate. The first handshake after
 // half its life replaces it, so it needs no timer and survives a long sleep.
 type renewingCertificate struct {
-	issue func(now time.Time) (*tls.Certificate, error)
-	log   *slog.Logger
+	issue     func(now time.Time) (*tls.Certificate, error)
+	rotations func() int // of the CA; after one, the certificate is replaced at once
+	log       *slog.Logger
 
 	mu      sync.Mutex
 	current *tls.Certificate
 	renewAt time.Time
+	rotated int
 }
 
 func (r *renewingCertificate) at(now time.Time) (*tls.Certificate, error) {
@@ -26,9 +28,11 @@ func (r *renewingCertificate) at(now time.Time) (*tls.Certificate, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	valid := r.current != nil && !now.Before(r.current.Leaf.NotBefore) && now.Before(r.current.Leaf.NotAfter)
-	if valid && now.Before(r.renewAt) {
+	rotated := r.rotations()
+	if valid && now.Before(r.renewAt) && rotated == r.rotated {
 		return r.current, nil
 	}
+	r.rotated = rotated
 	switch fresh, err := r.issue(now); {
 	case err == nil:
 		r.current, r.renewAt = fresh, now.Add(fresh.Leaf.NotAfter.Sub(now)/2)

@@ -15,7 +15,7 @@ func TestCertificateIsRenewedAtHalfItsLifeAndKeptWhileRenewalFails(t *testing.T)
 	var failure error
 	certificate := &renewingCertificate{log: slog.New(slog.DiscardHandler), issue: func(now time.Time) (*tls.Certificate, error) {
 		return &tls.Certificate{Leaf: &x509.Certificate{NotBefore: now, NotAfter: now.Add(1000 * time.Second)}}, failure
-	}}
+	}, rotations: func() int { return 0 }}
 	broken := errors.New("cannot sign")
 	for _, step := range []struct {
 		why        string

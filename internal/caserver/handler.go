@@ -1,6 +1,7 @@
 package caserver
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"io"
@@ -10,34 +11,57 @@ import (
 	"strings"
 	"time"
 
+	"example.com/orthant/auth"
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
 
+// caller has shown that it holds a key which the CA has certified at some time.
+type caller struct {
+	pki.Identity
+	chain   [][]byte
+	remote  string
+	refusal error // why that certificate is not good now
+}
+
 // call answers an enrolled identity. It decides itself which roles may call.
-type call func(ctx context.Context, caller pki.Identity, body []byte) ([]byte, error)
+type call func(ctx context.Context, caller caller, body []byte) ([]byte, error)
 
 // authenticated is the other end of enroll.CA.Post. It reads the body, of up to
 // maxBody bytes, only from a caller with a valid certificate of this cluster.
 func (s *server) authenticated(maxBody int64, answer call) http.Handler {
-	return s.handler(func(r *http.Request) ([]byte, error) {
+	return s.identified(maxBody, func(ctx context.Context, caller caller, body []byte) ([]byte, error) {
+		if caller.refusal != nil {
+			return nil, caller.refusal
+		}
+		return answer(ctx, caller, body)
+	})
+}
+
+// identified is authenticated for a certificate that need not be good any more. Then the
+// body has to be short.
+func (s *server) identified(maxBody int64, answer call) http.Handler {
+	return s.handler(func(r *http.Request) (_ []byte, err error) {
 		if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
 			return nil, fault.Denied.Errorf("this route needs the certificate of an enrolled identity")
 		}
-		var chain [][]byte
-		for _, certificate := range r.TLS.PeerCertificates {
-			chain = append(chain, certificate.Raw)
-		}
-		caller, err := s.authority.Trust().Verify(chain, time.Now())
+		trust, err := s.authority.Refresh()
 		if err != nil {
-			return nil, err
+			return nil, fault.Other.Errorf("%w", err)
 		}
-		body, err := readBody(r, maxBody)
+		from, limit := caller{chain: auth.Chain(*r.TLS), remote: r.RemoteAddr}, maxBody
+		if from.Identity, from.refusal = trust.Verify(from.chain, time.Now()); from.refusal != nil {
+			if from.Identity, err = trust.VerifyIssued(from.chain); err != nil {
+				return nil, from.refusal
+			}
+			limit = min(limit, caproto.MaxEnrollRequest)
+		}
+		body, err := readBody(r, limit)
 		if err != nil {
-			return nil, err
+			return nil, cmp.Or(from.refusal, err)
 		}
-		return answer(r.Context(), caller, body)
+		return answer(r.Context(), from, body)
 	})
 }
 

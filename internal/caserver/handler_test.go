@@ -47,7 +47,7 @@ func startServer(t *testing.T) *liveServer {
 	faulttest.Must(t, err)
 	s.server = newServer(ca, slog.New(slog.NewTextHandler(&s.logged, nil)))
 	s.refusals = rate.NewLimiter(0, 3)
-	s.routes.Handle("POST "+whoRoute, s.authenticated(4, func(_ context.Context, caller pki.Identity, body []byte) ([]byte, error) {
+	s.routes.Handle("POST "+whoRoute, s.authenticated(4, func(_ context.Context, caller caller, body []byte) ([]byte, error) {
 		if string(body) == "fail" {
 			return nil, errors.New("/srv/ca is gone")
 		}

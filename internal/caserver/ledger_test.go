@@ -19,11 +19,11 @@ import (
 func TestTheCAKeepsTheFirstLedgerThatAPeerReports(t *testing.T) {
 	cluster := testnet.Open(t, t.TempDir())
 	post := func(name pki.Name, role pki.Role, route string, request proto.Message) ([]byte, error) {
-		ca, err := enroll.Dial(cluster.Dir(name), cluster.Credential(name, role))
+		keeper, err := enroll.Keep(cluster.Dir(name), cluster.Credential(name, role))
 		faulttest.Must(t, err)
 		body, err := proto.Marshal(request)
 		faulttest.Must(t, err)
-		return ca.Post(t.Context(), route, body, transport.MaxPipelined)
+		return keeper.CA().Post(t.Context(), route, body, transport.MaxPipelined)
 	}
 	foundedBy := func(name pki.Name) *wire.News {
 		block, err := ledger.Found(cluster.Credential(name, pki.Peer), ledger.Founding{Geometry: "hypercube", Replicas: 4})
@@ -46,7 +46,8 @@ func TestTheCAKeepsTheFirstLedgerThatAPeerReports(t *testing.T) {
 	reply, err := post("alice", pki.Client, wire.RouteSync, &wire.SyncRequest{})
 	faulttest.Must(t, err)
 	var told wire.News
-	if faulttest.Must(t, wire.Decode(reply, &told)); !proto.Equal(&told, first) {
+	faulttest.Must(t, wire.Decode(reply, &told))
+	if first.TimeMicros = told.GetTimeMicros(); !proto.Equal(&told, first) {
 		t.Errorf("a newcomer is told of %v, want %v", told.GetHead(), first.GetHead())
 	}
 }

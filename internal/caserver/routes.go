@@ -1,9 +1,11 @@
 package caserver
 
 import (
+	"context"
 	"encoding/json"
 	"log/slog"
 	"net/http"
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -19,6 +21,9 @@ import (
 type server struct {
 	authority *authority.Authority
 	mirror    *cluster.Mirror // set before the first call
+	room      *waitingRoom
+	recorded  sync.Map // of the pki.PublicKey of each identity that both the ledger and the CA have
+	passed    sync.Map // of pki.Name to the time.Time of an enrolment that the ledger has no use for
 	routes    *http.ServeMux
 	log       *slog.Logger
 	refusals  *rate.Limiter // of lines in the log
@@ -27,11 +32,14 @@ type server struct {
 func newServer(a *authority.Authority, log *slog.Logger) *server {
 	s := &server{
 		authority: a,
+		room:      newWaitingRoom(),
 		routes:    http.NewServeMux(),
 		log:       log,
 		refusals:  rate.NewLimiter(refusalsLoggedPerSecond, refusalsLoggedAtOnce),
 	}
 	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.enroll))
+	s.routes.Handle("POST "+caproto.RenewPath, s.identified(caproto.MaxEnrollRequest, s.renew))
+	s.routes.Handle("POST "+wire.RouteBulletin, s.identified(caproto.MaxEnrollReply, s.bulletin))
 	s.routes.Handle("POST "+wire.RouteSync, s.authenticated(transport.MaxPipelined, s.sync))
 	s.routes.Handle("POST "+wire.RouteReport, s.authenticated(transport.MaxPipelined, s.report))
 	s.routes.Handle("/", s.handler(func(*http.Request) ([]byte, error) {
@@ -59,5 +67,22 @@ func (s *server) enroll(r *http.Request) ([]byte, error) {
 		return nil, err
 	}
 	s.log.Info("enrolled", "name", enrolment.Name, "role", enrolment.Role, "remote", r.RemoteAddr)
-	return json.Marshal(caproto.EnrollReply{Version: caproto.Version, Chain: enrolment.Chain})
+	return s.replyWith(enrolment)
+}
+
+func (s *server) renew(ctx context.Context, caller caller, body []byte) ([]byte, error) {
+	var request caproto.RenewRequest
+	if err := caproto.Decode("the request", body, &request); err != nil {
+		return nil, err
+	}
+	enrolment, err := s.authority.Renew(ctx, caller.chain, request.CSR, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	s.log.Info("renewed", "name", enrolment.Name, "expires", enrolment.Expires, "remote", caller.remote)
+	return s.replyWith(enrolment)
+}
+
+func (s *server) replyWith(enrolment authority.Enrolment) ([]byte, error) {
+	return json.Marshal(caproto.EnrollReply{Version: caproto.Version, Chain: enrolment.Chain, Bulletin: s.authority.Trust().BulletinPEM()})
 }

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -44,6 +45,12 @@ const (
 	refusalsLoggedAtOnce    = 50
 )
 
+// IsServing reports whether a server has the CA's directory, or had it when it was killed.
+func IsServing(a *authority.Authority) bool {
+	_, err := os.Stat(filepath.Join(a.Dir(), lockFile))
+	return err == nil
+}
+
 // Serve answers on l until ctx ends, and then returns nil. It always closes l.
 func Serve(ctx context.Context, a *authority.Authority, l net.Listener, log *slog.Logger) error {
 	defer l.Close()
@@ -72,7 +79,7 @@ func listen(address string) (net.Listener, error) {
 }
 
 func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) error {
-	certificate := &renewingCertificate{issue: s.authority.ServerCertificate, log: s.log}
+	certificate := &renewingCertificate{issue: s.authority.ServerCertificate, log: s.log, rotations: func() int { return s.authority.Trust().Rotations() }}
 	if _, err := certificate.at(time.Now()); err != nil {
 		return err
 	}
@@ -90,6 +97,12 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) e
 		return err
 	}
 	defer s.mirror.Close()
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	watching.Go(func() { s.watchBulletin(ctx) })
+
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())
 	return s.serve(ctx, tls.NewListener(netutil.LimitListener(l, maxConnections), &tls.Config{
 		MinVersion:     tls.VersionTLS13,

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"strconv"
@@ -25,10 +26,15 @@ const (
 
 // address is a peer's word on where it listens.
 type address struct {
-	peer     pki.Name
-	hostPort string
-	sequence uint64
-	signed   *wire.Signed
+	peer         pki.Name
+	hostPort     string
+	sequence     uint64
+	replacements uint32
+	signed       *wire.Signed
+}
+
+func (a address) supersedes(other address) bool {
+	return cmp.Or(cmp.Compare(a.replacements, other.replacements), cmp.Compare(a.sequence, other.sequence)) > 0
 }
 
 // CheckHostPort fails unless text is an address that can be dialled.
@@ -46,13 +52,16 @@ func CheckHostPort(text string) error {
 // no effect until self is in the ledger.
 func (m *Mirror) Advertise(ctx context.Context, self *pki.Credential, hostPort string, now time.Time) error {
 	name := self.Identity().Name
-	last := m.book.current().addresses[name]
+	last, replacements := m.book.current().addresses[name], m.State().Replacements(name)
+	if last.replacements != replacements {
+		last = address{}
+	}
 	if last.hostPort == hostPort {
 		return nil
 	}
 	// The clock outranks what a lost address book held; the count, a clock that was set back.
 	sequence := max(uint64(max(now.UnixMicro(), 0)), last.sequence+1)
-	message, err := proto.Marshal(&wire.Address{Version: addressVersion, Peer: string(name), HostPort: hostPort, Sequence: sequence})
+	message, err := proto.Marshal(&wire.Address{Version: addressVersion, Peer: string(name), HostPort: hostPort, Sequence: sequence, Replacements: replacements})
 	if err != nil {
 		return err
 	}
@@ -75,7 +84,7 @@ func parseAddress(signed *wire.Signed) (address, error) {
 		return address{}, wire.ErrMalformed
 	}
 	kept := &wire.Signed{Message: signed.GetMessage(), Signature: signed.GetSignature()}
-	return address{peer, message.GetHostPort(), message.GetSequence(), kept}, nil
+	return address{peer, message.GetHostPort(), message.GetSequence(), message.GetReplacements(), kept}, nil
 }
 
 func (a address) check(trust *pki.Trust, signer pki.Identity) error {

@@ -99,7 +99,7 @@ func (e *edition) with(candidates []address) *edition {
 	next := &edition{addresses: map[pki.Name]address{}}
 	maps.Copy(next.addresses, e.addresses)
 	for _, candidate := range candidates {
-		if candidate.sequence > next.addresses[candidate.peer].sequence {
+		if candidate.supersedes(next.addresses[candidate.peer]) {
 			next.addresses[candidate.peer] = candidate
 		}
 	}

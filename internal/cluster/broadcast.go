@@ -27,11 +27,11 @@ type broadcasts struct {
 
 	mu        sync.Mutex
 	index     uint64
-	sequences map[pki.Name]uint64
+	addresses map[pki.Name]address
 }
 
 func newBroadcasts() broadcasts {
-	return broadcasts{queue: make(chan *wire.Broadcast, broadcastQueue), sequences: map[pki.Name]uint64{}}
+	return broadcasts{queue: make(chan *wire.Broadcast, broadcastQueue), addresses: map[pki.Name]address{}}
 }
 
 // Announce starts a broadcast of the blocks after index, and of the view's own address.
@@ -47,8 +47,8 @@ func (v *View) passOn(root pki.Name, after uint64, movers ...pki.Name) {
 		news.Blocks, b.index = v.After(after), head.Index
 	}
 	for _, mover := range movers {
-		if known := v.book.current().addresses[mover]; known.sequence > b.sequences[mover] {
-			news.Addresses, b.sequences[mover] = append(news.Addresses, known.signed), known.sequence
+		if known := v.book.current().addresses[mover]; known.supersedes(b.addresses[mover]) {
+			news.Addresses, b.addresses[mover] = append(news.Addresses, known.signed), known
 		}
 	}
 	if len(news.GetBlocks())+len(news.GetAddresses()) > 0 {
@@ -68,7 +68,7 @@ func (v *View) Hear(ctx context.Context, sender pki.Name, said *wire.Broadcast) 
 	if _, err := v.Reach(ctx, after, sender); err != nil {
 		return err
 	}
-	if err := v.Judge(sender, v.Learn(ctx, news)); err != nil {
+	if err := v.learn(ctx, sender, news); err != nil {
 		return err
 	}
 	v.Notice(news.GetHead().GetIndex(), sender)

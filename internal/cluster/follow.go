@@ -83,7 +83,11 @@ func (v *View) Sync(ctx context.Context, caller pki.Name, question *wire.SyncReq
 	if vitals := question.GetVitals(); vitals != nil && v.State().IsMember(caller) {
 		v.NoteLoad(caller, vitals.GetLoad())
 	}
-	return v.Answer(question)
+	news, err := v.Answer(question)
+	if err == nil {
+		news.Edition, news.TimeMicros = v.Edition(), time.Now().UnixMicro()
+	}
+	return news, err
 }
 
 // Meet learns the address that came with a call, if one did.

@@ -32,8 +32,9 @@ func DataDir(identityDir string) string { return filepath.Join(identityDir, "dat
 // Mirror is a copy of the ledger and of the peers' addresses.
 type Mirror struct {
 	*ledger.Chain
-	book   *book
-	closed sync.RWMutex // read-locked by whatever may write to the directory
+	book       *book
+	recoveries recoveries
+	closed     sync.RWMutex // read-locked by whatever may write to the directory
 }
 
 // OpenMirror opens the mirror in dir, or starts one there. The format of dir
@@ -104,7 +105,7 @@ func (m *Mirror) Learn(ctx context.Context, news *wire.News) error {
 }
 
 // LearnAddresses keeps those of the signed addresses that are new. It passes over
-// peers that it has yet to find in the ledger.
+// peers that it has yet to find in the ledger, and their former keys.
 func (m *Mirror) LearnAddresses(ctx context.Context, signed ...*wire.Signed) error {
 	state, known := m.State(), m.book.current().addresses
 	var fresh []address
@@ -114,7 +115,7 @@ func (m *Mirror) LearnAddresses(ctx context.Context, signed ...*wire.Signed) err
 			return err
 		}
 		peer, introduced := state.Identity(address.peer)
-		if !introduced || address.sequence <= known[address.peer].sequence {
+		if !introduced || address.replacements != state.Replacements(address.peer) || !address.supersedes(known[address.peer]) {
 			continue
 		}
 		if err := address.check(state.Trust(), peer); err != nil {

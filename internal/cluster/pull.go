@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
@@ -31,18 +32,27 @@ const (
 // source answers questions about the cluster.
 type source func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error
 
-// drain learns from ask until that has nothing more. An empty name is the CA's.
-func (v *View) drain(ctx context.Context, name pki.Name, ask source) error {
+// learn takes news. An empty name is the CA's.
+func (v *View) learn(ctx context.Context, name pki.Name, news *wire.News) error {
+	err := v.LearnFrom(ctx, Source{v.Self().Trust(), name}, news)
+	if name != "" {
+		err = v.Judge(name, err)
+	}
+	return err
+}
+
+// drain learns from ask until that has nothing more. level brings both to one bulletin.
+func (v *View) drain(ctx context.Context, name pki.Name, ask source, level func(theirs uint64) error) error {
 	for {
 		question, news := v.Question(), &wire.News{}
 		question.Address = v.book.current().addresses[v.Name()].signed
 		if err := ask(ctx, question, news); err != nil {
 			return err
 		}
-		err := v.Learn(ctx, news)
-		if name != "" {
-			err = v.Judge(name, err)
+		if news.GetEdition() != v.Edition() {
+			_ = level(news.GetEdition()) // the next question tries again
 		}
+		err := v.learn(ctx, name, news)
 		reached := v.State().Head().Index
 		if err != nil || reached >= news.GetHead().GetIndex() || reached == question.GetHead().GetIndex() {
 			return err
@@ -63,17 +73,30 @@ func (v *View) Pull(ctx context.Context, peer pki.Name) error {
 	}
 	return v.drain(ctx, peer, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
 		return v.Call(ctx, peer, transport.Control, wire.MethodSync, question, news)
-	})
+	}, func(theirs uint64) error { return v.Level(ctx, peer, theirs) })
 }
 
 // PullCA learns all that the CA knows. That is one ledger, the first that it heard of.
 func (v *View) PullCA(ctx context.Context) error {
 	return v.drain(ctx, "", func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
 		return v.callCA(ctx, wire.RouteSync, question, news)
-	})
+	}, func(uint64) error { return v.levelCA(ctx, false) })
+}
+
+// AskCA returns the CA's news, after PullCA.
+func (v *View) AskCA(ctx context.Context) (*wire.News, error) {
+	news := &wire.News{}
+	if err := v.PullCA(ctx); err != nil {
+		return nil, err
+	}
+	return news, v.callCA(ctx, wire.RouteSync, v.Question(), news)
 }
 
 func (v *View) callCA(ctx context.Context, route string, request, reply proto.Message) error {
+	return v.callCAWithin(ctx, caPatience, route, request, reply)
+}
+
+func (v *View) callCAWithin(ctx context.Context, patience time.Duration, route string, request, reply proto.Message) error {
 	if v.config.CA == nil {
 		return fault.Unavailable.Errorf("no ca is known")
 	}
@@ -81,9 +104,9 @@ func (v *View) callCA(ctx context.Context, route string, request, reply proto.Me
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, caPatience)
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if body, err = v.config.CA.Post(ctx, route, body, transport.MaxPipelined); err != nil {
+	if body, err = v.config.CA.Post(ctx, route, body, caproto.MaxEnrollReply); err != nil {
 		return err
 	}
 	return wire.Decode(body, reply)
@@ -94,7 +117,7 @@ func (v *View) Exchange(ctx context.Context, peer pki.Name, vitals *wire.Vitals,
 	err = v.drain(ctx, peer, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
 		question.Vitals, question.Mark, last = vitals, mark, news
 		return v.Call(ctx, peer, transport.Control, wire.MethodSync, question, news)
-	})
+	}, func(theirs uint64) error { return v.Level(ctx, peer, theirs) })
 	if err == nil {
 		v.NoteLoad(peer, last.GetVitals().GetLoad())
 	}
@@ -103,7 +126,11 @@ func (v *View) Exchange(ctx context.Context, peer pki.Name, vitals *wire.Vitals,
 
 func (v *View) pullSession(ctx context.Context, session *transport.Session) error {
 	return v.drain(ctx, session.Peer().Name, func(ctx context.Context, question *wire.SyncRequest, news *wire.News) error {
-		return v.callOn(ctx, session, wire.MethodSync, question, news)
+		return v.callOn(ctx, session, transport.Control, wire.MethodSync, question, news)
+	}, func(theirs uint64) error {
+		return v.level(ctx, session.Peer().Name, theirs, func(lane transport.Lane, said, reply *wire.Bulletin) error {
+			return v.callOn(ctx, session, lane, wire.MethodBulletin, said, reply)
+		})
 	})
 }
 

@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
-	"example.com/orthant/pki"
 )
 
 // MaxIntroductions is how many identities the CA hands over for one report.
@@ -47,7 +45,7 @@ func (v *View) KeepReporting(ctx context.Context, period time.Duration, log *slo
 	var last error
 	for {
 		state, outdated := v.Watch()
-		if v.config.CA != nil && slices.Contains(state.Coordinators(), v.Name()) {
+		if v.config.CA != nil && state.Coordinates(v.Name()) {
 			introductions, err := v.Report(ctx)
 			switch {
 			case errors.Is(err, fault.Unverified) && !errors.Is(last, fault.Unverified):
@@ -78,10 +76,7 @@ func (v *View) introduceAll(ctx context.Context, introductions []*wire.Introduct
 	for i, introduction := range introductions[:len(failures)] {
 		submissions.Go(func() {
 			failures[i] = v.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
-				if state.Knows(pki.Name(introduction.GetName())) {
-					return nil, nil
-				}
-				return &wire.Entry{Kind: &wire.Entry_Introduction{Introduction: introduction}}, nil
+				return state.Towards(v.Self().Trust(), introduction)
 			})
 		})
 	}

@@ -67,7 +67,7 @@ func (v *View) pullAddress(ctx context.Context, address string) error {
 	if err := ctx.Err(); err != nil {
 		return fault.Unavailable.Errorf("no answer from %s: %w", address, err)
 	}
-	session, err := v.config.Endpoint.Session(ctx, address, "")
+	session, err := v.dial(ctx, address, "")
 	if err != nil {
 		return err
 	}

@@ -42,10 +42,14 @@ func (v *View) Submit(ctx context.Context, goal Goal) error {
 		if v.State() != state {
 			continue
 		}
+		_ = v.Refresh(ctx) // failure already says why nobody answers
 		if refusals >= state.Majority() {
+			if v.State() != state {
+				continue
+			}
 			return failure
 		}
-		if v.Refresh(ctx); !backoff.Wait(ctx, failure) { //nolint:errcheck // failure already says why nobody answers
+		if !backoff.Wait(ctx, failure) {
 			return fault.Unavailable.Errorf("the coordinators did not confirm the change, and may still make it: %w",
 				cmp.Or(failure, ctx.Err())).WithHint("a majority of the coordinators must be up and have their data; see peer status, and peer cluster recover")
 		}
@@ -68,7 +72,7 @@ func (v *View) offer(ctx context.Context, state *ledger.State, entry *wire.Entry
 		if v.State() != state {
 			break
 		}
-		if errors.Is(answer.Err, fault.Denied) {
+		if errors.Is(answer.Err, fault.Denied) || errors.Is(answer.Err, fault.Invalid) {
 			refusals++
 		}
 		failure = MoreTelling(failure, answer.Err)
@@ -78,16 +82,17 @@ func (v *View) offer(ctx context.Context, state *ledger.State, entry *wire.Entry
 
 // Introduce puts the view's identity in the ledger, unless it is there.
 func (v *View) Introduce(ctx context.Context) error {
-	err := v.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
-		if state.Knows(v.Name()) {
+	return v.Submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
+		self := v.Self()
+		if state.HasHad(v.Name(), self.Identity().Key) {
 			return nil, nil
 		}
-		return ledger.Introduce(v.Self())
+		entry, err := ledger.Introduce(self)
+		if err != nil {
+			return nil, err
+		}
+		return state.Towards(self.Trust(), entry.GetIntroduction())
 	})
-	if known, _ := v.State().Identity(v.Name()); err == nil && known.Key != v.Self().Identity().Key {
-		return fault.Denied.Errorf("the ledger has another key for %s", v.Name())
-	}
-	return err
 }
 
 // Spread tells every linked member of the view's head, and of its address if it has
@@ -102,7 +107,7 @@ func (v *View) Spread(ctx context.Context) {
 		if err := v.Call(ctx, peer, transport.Control, wire.MethodSync, question, &news); err != nil {
 			return struct{}{}, err
 		}
-		return struct{}{}, v.Judge(peer, v.Learn(ctx, &news))
+		return struct{}{}, v.learn(ctx, peer, &news)
 	}
 	for range fanout.Ask(ctx, fanout.All(v.State().Linked()), tell) {
 		continue // only the wait matters

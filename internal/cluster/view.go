@@ -22,6 +22,7 @@ import (
 // Config is what a View is made of.
 type Config struct {
 	Self       *pki.Credential
+	Keeper     *enroll.Keeper // of Self. Without one, the view hears of no renewal or bulletin
 	Mirror     *Mirror
 	Endpoint   *transport.Endpoint
 	Reputation *reputation.Table
@@ -47,6 +48,7 @@ type View struct {
 	seed  atomic.Pointer[transport.Session]
 
 	breaks     breaks
+	inquiry    inquiry
 	broadcasts broadcasts
 }
 
@@ -56,7 +58,12 @@ func New(config Config) *View {
 }
 
 // Self returns the credential that the view acts with.
-func (v *View) Self() *pki.Credential { return v.config.Self }
+func (v *View) Self() *pki.Credential {
+	if v.config.Keeper != nil {
+		return v.config.Keeper.Self()
+	}
+	return v.config.Self
+}
 
 // Name returns the name in that credential.
 func (v *View) Name() pki.Name { return v.config.Self.Identity().Name }
@@ -102,17 +109,27 @@ func (v *View) mayCall(peer pki.Name) error {
 		return fault.Unavailable.Errorf("blocked for misconduct")
 	case v.State().Standing(peer).Course == ledger.Removed:
 		return fault.Unavailable.Errorf("removed from the cluster")
+	case v.isRevoked(peer):
+		return fault.Unavailable.Errorf("revoked")
 	}
 	return nil
 }
 
-// callOn makes a control call on one session, whichever way the peer is reached otherwise.
-func (v *View) callOn(ctx context.Context, session *transport.Session, method transport.Method, request, reply proto.Message) error {
+func (v *View) isRevoked(peer pki.Name) bool {
+	if len(v.Self().Trust().RevokedKeys()) == 0 {
+		return false
+	}
+	identity, known := v.State().Identity(peer)
+	return known && v.Revokes(identity.Key)
+}
+
+// callOn makes a call on one session, whichever way the peer is reached otherwise.
+func (v *View) callOn(ctx context.Context, session *transport.Session, lane transport.Lane, method transport.Method, request, reply proto.Message) error {
 	body, err := proto.Marshal(request)
 	if err != nil {
 		return err
 	}
-	if body, err = session.Call(ctx, transport.Control, method, body); err != nil {
+	if body, err = session.Call(ctx, lane, method, body); err != nil {
 		return err
 	}
 	return v.Judge(session.Peer().Name, wire.Decode(body, reply))

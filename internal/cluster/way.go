@@ -103,7 +103,7 @@ func (v *View) doubt(peer pki.Name) {
 
 // ping fails unless the other end of session answers.
 func (v *View) ping(ctx context.Context, session *transport.Session) error {
-	return v.callOn(ctx, session, wire.MethodSync, v.Question(), &wire.News{})
+	return v.callOn(ctx, session, transport.Control, wire.MethodSync, v.Question(), &wire.News{})
 }
 
 // door returns a direct session with a peer.
@@ -118,7 +118,7 @@ func (v *View) door(ctx context.Context, peer pki.Name) (*transport.Session, err
 	if address == "" {
 		return nil, fault.Unavailable.Errorf("its address is not known yet")
 	}
-	session, err := v.config.Endpoint.Session(ctx, address, peer)
+	session, err := v.dial(ctx, address, peer)
 	if err == nil && address == v.Address(peer) {
 		v.keepDoor(session)
 	}

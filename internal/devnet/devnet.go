@@ -6,6 +6,7 @@
 package devnet
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -19,6 +20,7 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/caserver"
+	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
@@ -109,7 +111,7 @@ func (n *Net) Dir(name pki.Name) string { return filepath.Join(n.dir, string(nam
 func (n *Net) Enroll(ctx context.Context, invitation authority.Invitation) (*pki.Credential, error) {
 	dir := n.Dir(invitation.Name)
 	if _, err := os.Stat(filepath.Join(dir, pki.IdentityFile)); errors.Is(err, fs.ErrNotExist) {
-		invitation.CertTTL = certTTL
+		invitation.CertTTL = cmp.Or(invitation.CertTTL, certTTL)
 		token, err := n.Authority.Invite(invitation, time.Now())
 		if err != nil {
 			return nil, err
@@ -118,5 +120,5 @@ func (n *Net) Enroll(ctx context.Context, invitation authority.Invitation) (*pki
 			return nil, err
 		}
 	}
-	return pki.Load(dir, "", time.Now())
+	return enroll.Open(ctx, dir, "")
 }

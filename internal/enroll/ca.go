@@ -23,23 +23,9 @@ const callTimeout = 30 * time.Second
 // CA calls a cluster's CA. It holds no connection between calls, needs no
 // closing, and is safe for concurrent use.
 type CA struct {
-	url   string
-	trust *pki.Trust
-	own   []tls.Certificate
-}
-
-// Dial returns the CA that dir was enrolled with, without connecting yet. It
-// fails with fs.ErrNotExist if dir records none.
-func Dial(dir string, cred *pki.Credential) (*CA, error) {
-	address, err := caproto.ReadAddress(dir)
-	if err != nil {
-		return nil, err
-	}
-	return newCA(address.String(), cred.Trust(), []tls.Certificate{cred.TLSCertificate()}), nil
-}
-
-func newCA(url string, trust *pki.Trust, own []tls.Certificate) *CA {
-	return &CA{url: url, trust: trust, own: own}
+	url  string
+	self func() *pki.Credential // nil for one who enrols
+	root *pki.Trust             // in place of self's
 }
 
 // Post sends body to a path such as "/v1/enroll", and returns a reply of up to
@@ -52,9 +38,13 @@ func (c *CA) Post(ctx context.Context, path string, body []byte, maxReply int64)
 		return nil, fault.Invalid.Errorf("%w", err)
 	}
 	request.Close = true
-	conn, err := dialTLS(ctx, c.url, c.own, func(chain []*x509.Certificate) error {
-		return checkServer(chain, c.trust, time.Now())
-	})
+	var own []tls.Certificate
+	trust := c.root
+	if c.self != nil {
+		self := c.self()
+		own, trust = append(own, self.TLSCertificate()), self.Trust()
+	}
+	conn, err := dialTLS(ctx, c.url, own, func(chain []*x509.Certificate) error { return checkServer(chain, trust, time.Now()) })
 	if err != nil {
 		return nil, err
 	}

@@ -2,9 +2,7 @@ package enroll_test
 
 import (
 	"context"
-	"errors"
 	"io"
-	"io/fs"
 	"net/http"
 	"strings"
 	"testing"
@@ -21,10 +19,10 @@ import (
 func dialMock(t *testing.T, handler http.HandlerFunc) *enroll.CA {
 	t.Helper()
 	ca := newSite(t).serve()
-	caller, err := enroll.Dial(ca.enrolAlice())
+	keeper, err := enroll.Keep(ca.enrolAlice())
 	faulttest.Must(t, err)
 	ca.mock(ca.certificate(time.Now()), handler)
-	return caller
+	return keeper.CA()
 }
 
 func TestPostShowsTheCallersCertificateAndBoundsTheReply(t *testing.T) {
@@ -59,8 +57,8 @@ func TestPostEndsWithItsContext(t *testing.T) {
 	faulttest.Want(t, err, fault.Unavailable, "context canceled")
 }
 
-func TestDialTellsOfADirectoryThatNamesNoCA(t *testing.T) {
-	if _, err := enroll.Dial(t.TempDir(), pkitest.New(t).Issue("alice", pki.Client)); !errors.Is(err, fs.ErrNotExist) {
+func TestADirectoryMayNameNoCA(t *testing.T) {
+	if keeper, err := enroll.Keep(t.TempDir(), pkitest.New(t).Issue("alice", pki.Client)); err != nil || keeper.CA() != nil {
 		t.Errorf("got %v", err)
 	}
 }

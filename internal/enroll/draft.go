@@ -111,14 +111,16 @@ func readEarlierKeys(path, passphrase string) (*pki.Keyset, error) {
 func (d *draft) keep() { d.dropKeys = false }
 
 // finish writes identity.crt last, because that marks the directory as enrolled.
-func (d *draft) finish(rootPEM []byte, caURL string, chain [][]byte) error {
-	if err := disk.Replace(d.path(pki.RootFile), rootPEM, disk.Public); err != nil {
+func (d *draft) finish(self *pki.Credential, caURL string) error {
+	if err := writeTrust(d.dir, self.Trust()); err != nil {
 		return err
 	}
-	if err := caproto.WriteAddress(d.dir, caURL); err != nil {
-		return err
+	if caURL != "" {
+		if err := caproto.WriteAddress(d.dir, caURL); err != nil {
+			return err
+		}
 	}
-	return disk.Create(d.path(pki.IdentityFile), caproto.EncodePEM(chain...), disk.Public)
+	return disk.Create(d.path(pki.IdentityFile), caproto.EncodePEM(self.Chain()...), disk.Public)
 }
 
 // close removes what is of no more use. Whatever it cannot remove does no harm.

@@ -1,7 +1,7 @@
 // Package enroll is the caller's side of the CA.
 //
-// [Enroll] turns a token into an enrolled directory, and [Dial] lets that
-// identity call the CA. Neither sends a byte of its request before the server has
+// [Enroll] turns a token into an enrolled directory, and a [Keeper] keeps its
+// certificate renewed. Neither sends a byte of its request before the server has
 // shown that it is the cluster's CA.
 package enroll
 
@@ -29,7 +29,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 	if err := checkVacant(dir); err != nil {
 		return nil, err
 	}
-	trust, rootPEM, err := fetchRoot(ctx, parsed)
+	trust, err := fetchRoot(ctx, parsed)
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 	if err != nil {
 		return nil, err
 	}
-	reply, err := newCA(parsed.URL, trust, nil).Post(ctx, caproto.EnrollPath, body, caproto.MaxEnrollReply)
+	reply, err := (&CA{url: parsed.URL, root: trust}).Post(ctx, caproto.EnrollPath, body, caproto.MaxEnrollReply)
 	if err != nil && isRefusal(err) {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 		credential, err = credentialOf(reply, trust, draft.keys, time.Now())
 	}
 	if err == nil {
-		err = draft.finish(rootPEM, parsed.URL, credential.Chain())
+		err = draft.finish(credential, parsed.URL)
 	}
 	if err != nil {
 		return nil, withRetryHint(err)
@@ -84,7 +84,7 @@ func credentialOf(body []byte, trust *pki.Trust, keys *pki.Keyset, now time.Time
 	if err := caproto.Decode("the ca's reply", body, &reply); err != nil {
 		return nil, fault.Unverified.Errorf("%w", err)
 	}
-	credential, err := pki.NewCredential(trust, reply.Chain, keys, now)
+	credential, err := pki.NewCredential(newest(trust, reply.Bulletin), reply.Chain, keys, now)
 	if err != nil {
 		return nil, fmt.Errorf("the ca's reply: %w", err)
 	}

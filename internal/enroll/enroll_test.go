@@ -125,8 +125,9 @@ func TestUnsuitableDirectorySpendsNoToken(t *testing.T) {
 func TestImpostorIsSentNothing(t *testing.T) {
 	ca, stranger := newSite(t).serve(), newSite(t)
 	dir, alice := ca.enrolAlice()
-	caller, err := enroll.Dial(dir, alice)
+	keeper, err := enroll.Keep(dir, alice)
 	faulttest.Must(t, err)
+	caller := keeper.CA()
 	token, now := ca.invite("bob"), time.Now()
 	genuine, foreign := ca.certificate(now), stranger.certificate(now)
 	withRoot := func(c tls.Certificate) tls.Certificate {
@@ -141,7 +142,7 @@ func TestImpostorIsSentNothing(t *testing.T) {
 		{foreign, fault.Denied, "not the one that the token pins"},
 		{withRoot(foreign), fault.Denied, "from another cluster"},
 		{withRoot(alice.TLSCertificate()), fault.Denied, "that of another member"},
-		{ca.certificate(now.AddDate(0, 0, -8)), fault.Denied, "is valid from"},
+		{ca.certificate(now.AddDate(0, 0, -8)), fault.Denied, "its certificate expired at"},
 		{tls.Certificate{Certificate: genuine.Certificate, PrivateKey: foreign.PrivateKey}, fault.Unavailable, "invalid signature"},
 	} {
 		ca.mock(c.shown, func(http.ResponseWriter, *http.Request) { t.Errorf("%s: a request arrived", c.cause) })

@@ -17,7 +17,7 @@ import (
 
 // fetchRoot takes the root that the token pins from the CA's TLS handshake, and
 // sends nothing else.
-func fetchRoot(ctx context.Context, token caproto.Token) (trust *pki.Trust, rootPEM []byte, err error) {
+func fetchRoot(ctx context.Context, token caproto.Token) (trust *pki.Trust, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	conn, err := dialTLS(ctx, token.URL, nil, func(chain []*x509.Certificate) (err error) {
@@ -25,17 +25,16 @@ func fetchRoot(ctx context.Context, token caproto.Token) (trust *pki.Trust, root
 		if i < 0 {
 			return errors.New("its root is not the one that the token pins")
 		}
-		rootPEM = caproto.EncodePEM(chain[i].Raw)
-		if trust, err = pki.ParseTrust(string(rootPEM)); err != nil {
+		if trust, err = pki.ParseTrust(string(caproto.EncodePEM(chain[i].Raw))); err != nil {
 			return err
 		}
 		return checkServer(chain, trust, time.Now())
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	_ = conn.Close() // All that was wanted of it has arrived.
-	return trust, rootPEM, nil
+	return trust, nil
 }
 
 // dialTLS connects to a server whose chain passes check. The caller's own
@@ -64,26 +63,13 @@ func dialTLS(ctx context.Context, caURL string, own []tls.Certificate, check fun
 // checkServer accepts the chain of the CA's own server, and no other that the CA
 // has signed. crypto/tls never passes an empty one.
 func checkServer(chain []*x509.Certificate, trust *pki.Trust, now time.Time) error {
-	leaf, issuers := chain[0], x509.NewCertPool()
-	for _, issuer := range chain[1:] {
-		issuers.AddCert(issuer)
-	}
-	_, err := leaf.Verify(x509.VerifyOptions{
-		Roots:         trust.Roots(),
-		Intermediates: issuers,
-		CurrentTime:   now,
-		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-	})
-	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
-		stamp := func(at time.Time) string { return at.UTC().Format(time.RFC3339) }
-		return fault.Denied.Errorf("its certificate is valid from %s to %s, and it is %s here",
-			stamp(invalid.Cert.NotBefore), stamp(invalid.Cert.NotAfter), stamp(now)).
-			WithHint("check the clocks of this machine and the CA")
-	}
-	if err != nil {
+	switch err := trust.VerifyServer(chain, now); {
+	case errors.Is(err, pki.ErrUntimely):
+		return fault.Denied.Errorf("its %w", err).WithHint("check the clocks of this machine and the CA")
+	case err != nil:
 		return errors.New("its certificate is from another cluster, or not for a server")
 	}
-	if len(leaf.URIs) != 1 || leaf.URIs[0].String() != caproto.ServerURI(trust.Cluster()) {
+	if leaf := chain[0]; len(leaf.URIs) != 1 || leaf.URIs[0].String() != caproto.ServerURI(trust.Cluster()) {
 		return errors.New("its certificate is that of another member")
 	}
 	return nil

@@ -11,7 +11,9 @@ import (
 
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
 	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
@@ -19,7 +21,7 @@ import (
 
 // Guard is a peer's policy, reputation table and audit log.
 type Guard struct {
-	Policy     *engine.Engine
+	Policy     func(context.Context) (*engine.Engine, error) // the one in force
 	Reputation *reputation.Table
 	Audit      *audit.Log
 }
@@ -29,12 +31,46 @@ type Caller struct {
 	engine.Subject
 	Remote netip.AddrPort // zero for a peer's call to itself, and through a circuit
 	Via    pki.Name       // the last relay of a circuit
+
+	// A gateway has the rights of a user, as far as the delegation goes.
+	user       engine.Subject
+	delegation *delegation.Delegation
+	proof      delegation.Proof
+}
+
+// For returns the caller as it acts for user. A nil delegation leaves it as it is.
+func (c Caller) For(user Caller, d *delegation.Delegation, proof delegation.Proof) Caller {
+	c.user, c.delegation, c.proof = user.Subject, d, proof
+	return c
+}
+
+// Agency returns what the caller's records have to say of whom it acts for.
+func (c Caller) Agency() record.Agency {
+	if c.delegation == nil {
+		return record.Agency{}
+	}
+	return record.Agency{User: c.user.Name, Proof: c.proof}
+}
+
+// withinDelegation lets any prefix be listed, since each of its keys is decided as a read.
+func (c Caller) withinDelegation(facts engine.Facts) bool {
+	switch facts.Action { //nolint:exhaustive // no other can be delegated
+	case engine.List, engine.Watch:
+		return c.delegation.Rights&delegation.Read != 0
+	case engine.Read:
+		return c.delegation.Covers(delegation.Read, facts.Key)
+	case engine.Write, engine.Delete:
+		return c.delegation.Covers(delegation.Write, facts.Key)
+	case engine.Grant, engine.Explain:
+		return c.delegation.Covers(delegation.Grant, facts.Key)
+	}
+	return false
 }
 
 // Admit counts a call, and refuses one from a caller that is blocked or too fast.
 func (g *Guard) Admit(request transport.Request) (Caller, error) {
 	tier, err := g.Reputation.Admit(request.From.Name, time.Now())
-	return Caller{subject(request.From, tier), request.Remote, request.Via}, err
+	return Caller{Subject: subject(request.From, tier), Remote: request.Remote, Via: request.Via}, err
 }
 
 // Absent stands for an identity that is not calling, such as a search's author.
@@ -56,7 +92,17 @@ func subject(identity pki.Identity, tier reputation.Tier) engine.Subject {
 // fails if there is no verdict.
 func (g *Guard) Decide(ctx context.Context, caller Caller, facts engine.Facts) (engine.Decision, error) {
 	facts.Subject, facts.Remote, facts.Time = caller.Subject, caller.Remote.Addr(), time.Now()
-	decision := g.Policy.Decide(ctx, facts)
+	if caller.delegation != nil {
+		if !caller.withinDelegation(facts) {
+			return engine.Decision{Rule: "beyond what the token delegates"}, nil
+		}
+		facts.Subject, facts.Gateway = caller.user, caller.Name
+	}
+	policy, err := g.Policy(ctx)
+	if err != nil {
+		return engine.Decision{}, err
+	}
+	decision := policy.Decide(ctx, facts)
 	if decision.Failed {
 		return decision, fault.Unavailable.Errorf("no decision: %s", decision.Rule)
 	}
@@ -89,6 +135,9 @@ func (c Caller) Event(facts engine.Facts, decision engine.Decision) audit.Event 
 	}
 	if decision.Allow {
 		event.Outcome = audit.Allow
+	}
+	if c.delegation != nil {
+		event.Subject, event.Gateway = c.user.Name, c.Name
 	}
 	if c.Remote.IsValid() {
 		event.Remote = c.Remote.String()

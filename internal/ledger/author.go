@@ -3,6 +3,7 @@ package ledger
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -36,9 +37,11 @@ func Found(founder *pki.Credential, choices Founding) (*wire.Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	body, err := proto.Marshal(&wire.BlockBody{
-		Version: version, Index: 1, Previous: empty.head.Hash[:], Entries: []*wire.Entry{introduction, founding},
-	})
+	entries := []*wire.Entry{introduction, founding}
+	if rotations, _ := empty.Lacks(founder.Trust()); rotations != nil { // only a revocation can fail
+		entries = slices.Insert(entries, 0, rotations)
+	}
+	body, err := proto.Marshal(&wire.BlockBody{Version: version, Index: 1, Previous: empty.head.Hash[:], Entries: entries})
 	if err != nil {
 		return nil, err
 	}

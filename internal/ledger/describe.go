@@ -3,7 +3,9 @@ package ledger
 import (
 	"fmt"
 	"strings"
+	"time"
 
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
@@ -15,7 +17,8 @@ type Summary struct {
 	Text    string
 	Routine bool // it changes nothing about the members or the settings
 	Joins   bool
-	Manages bool // it is an admin's business, or a peer's wish to leave
+	Manages bool              // it is an admin's business, a delegation, or a peer's wish to leave
+	Modules map[string]string // of a new policy
 }
 
 // Summarise describes the entries of a block.
@@ -39,6 +42,12 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	if introduction := entry.GetIntroduction(); introduction != nil {
 		return Summary{Author: pki.Name(introduction.GetName()), Text: "introduced", Routine: true}, nil
 	}
+	switch entry.GetKind().(type) {
+	case *wire.Entry_Lineage:
+		return Summary{Text: "the ca was rotated"}, nil
+	case *wire.Entry_Revocation:
+		return Summary{Text: "the ca revoked a key"}, nil
+	}
 	var statement wire.Statement
 	if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
 		return Summary{}, err
@@ -47,6 +56,11 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	switch statement.GetKind().(type) {
 	case *wire.Statement_Ready, *wire.Statement_Grant:
 		summary.Routine = true
+	case *wire.Statement_Delegation, *wire.Statement_Withdrawal:
+		summary.Routine, summary.Manages = true, true
+	case *wire.Statement_Policy:
+		summary.Manages = true
+		summary.Modules, _ = modulesOf(statement.GetPolicy()) // the ledger refuses what this does
 	case *wire.Statement_Join:
 		summary.Joins = true
 	case *wire.Statement_Leave, *wire.Statement_Removal, *wire.Statement_Settings, *wire.Statement_Salvage, *wire.Statement_Recovery:
@@ -76,6 +90,17 @@ func describe(statement *wire.Statement) string {
 		return "set " + settingsOf(kind.Settings).String()
 	case *wire.Statement_Salvage:
 		return fmt.Sprintf("accepted the loss of data in epoch %d", kind.Salvage.GetEpoch())
+	case *wire.Statement_Policy:
+		if len(kind.Policy.GetModules()) == 0 {
+			return fmt.Sprintf("restored version %d of the policy", kind.Policy.GetRestores())
+		}
+		return fmt.Sprintf("pushed a policy; modules: %d", len(kind.Policy.GetModules()))
+	case *wire.Statement_Delegation:
+		d := kind.Delegation
+		return fmt.Sprintf("token %x lets %s %s until %s under %q", d.GetId(), d.GetGateway(), strings.Join(delegation.Rights(d.GetRights()).Names(), ","),
+			time.UnixMicro(d.GetExpiresMicros()).UTC().Format(time.RFC3339), d.GetPrefix())
+	case *wire.Statement_Withdrawal:
+		return fmt.Sprintf("revoked token %x", kind.Withdrawal.GetId())
 	case *wire.Statement_Recovery:
 		return fmt.Sprintf("recovered the ledger, and removed [%s]", strings.Join(kind.Recovery.GetRemoved(), " "))
 	}

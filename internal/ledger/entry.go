@@ -3,7 +3,6 @@ package ledger
 import (
 	"bytes"
 	"fmt"
-	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -45,39 +44,12 @@ func (s *State) apply(entry *wire.Entry, how scrutiny) error {
 		return s.introduce(kind.Introduction, how)
 	case *wire.Entry_Statement:
 		return s.applyStatement(kind.Statement, how, s.enact)
+	case *wire.Entry_Lineage:
+		return s.rotate(kind.Lineage)
+	case *wire.Entry_Revocation:
+		return s.revoke(kind.Revocation)
 	}
 	return wire.ErrMalformed
-}
-
-func (s *State) introduce(introduction *wire.Introduction, how scrutiny) error {
-	name, err := pki.ParseName(introduction.GetName())
-	if err != nil {
-		return err
-	}
-	if s.Knows(name) {
-		return fault.Conflict.Errorf("%s is already in the ledger", name)
-	}
-	trust := s.trust
-	identity := sync.OnceValues(func() (pki.Identity, error) { return checkIntroduction(trust, introduction) })
-	if how == strict {
-		if _, err := identity(); err != nil {
-			return err
-		}
-	}
-	s.accounts, _, _ = s.accounts.Insert([]byte(name), account{identity: identity, encryptionKey: introduction.GetEncryptionKey()})
-	return nil
-}
-
-func checkIntroduction(trust *pki.Trust, introduction *wire.Introduction) (pki.Identity, error) {
-	identity, err := trust.VerifyIssued(introduction.GetCertificates())
-	if err != nil {
-		return pki.Identity{}, err
-	}
-	key := introduction.GetEncryptionKey()
-	if string(identity.Name) != introduction.GetName() || len(key) != encryptionKeySize {
-		return pki.Identity{}, wire.ErrMalformed
-	}
-	return identity, trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, key, introduction.GetEncryptionKeySignature())
 }
 
 // applyStatement checks who made a statement, and when, and leaves the rest to enact.
@@ -104,6 +76,9 @@ func (s *State) applyStatement(signed *wire.Signed, how scrutiny, enact func(pki
 		identity, err := author.identity()
 		if err != nil {
 			return err
+		}
+		if s.Revokes(identity.Key.ID()) {
+			return pki.Revoked(name)
 		}
 		if err := s.trust.CheckSignature(identity.Key, statementPurpose, signed.GetMessage(), signed.GetSignature()); err != nil {
 			return err
@@ -138,16 +113,16 @@ func (s *State) enact(author pki.Name, statement *wire.Statement) error {
 		return s.configure(author, kind.Settings)
 	case *wire.Statement_Salvage:
 		return s.acceptLoss(author, kind.Salvage)
+	case *wire.Statement_Policy:
+		return s.legislate(author, kind.Policy)
+	case *wire.Statement_Delegation:
+		return s.delegate(author, kind.Delegation)
+	case *wire.Statement_Withdrawal:
+		return s.withdraw(author, kind.Withdrawal)
 	case *wire.Statement_Recovery:
 		return fault.Denied.Errorf("a recovery needs a block of its own")
 	}
 	return wire.ErrMalformed
-}
-
-func (s *State) edit(name pki.Name, change func(*account)) {
-	known, _ := s.accounts.Get([]byte(name))
-	change(&known)
-	s.accounts, _, _ = s.accounts.Insert([]byte(name), known)
 }
 
 func (s *State) requireAdmin(author pki.Name, deed string) error {

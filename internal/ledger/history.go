@@ -1,23 +1,31 @@
 package ledger
 
 import (
+	"crypto/ed25519"
+	"crypto/x509"
+
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
 
-// Certificates returns the chain that each identity was introduced with. It reads
+// Certificates returns the chain that each key was introduced with. It reads
 // every block, so keep the result.
-func (c *Chain) Certificates() (map[pki.Name][][]byte, error) {
-	chains := map[pki.Name][][]byte{}
+func (c *Chain) Certificates() (map[pki.PublicKey][][]byte, error) {
+	chains := map[pki.PublicKey][][]byte{}
 	for _, block := range c.tip.Load().blocks {
 		var body wire.BlockBody
 		if err := wire.Decode(block.GetBody(), &body); err != nil {
 			return nil, err
 		}
 		for _, entry := range body.GetEntries() {
-			if introduction := entry.GetIntroduction(); introduction != nil {
-				chains[pki.Name(introduction.GetName())] = introduction.GetCertificates()
+			if chain := entry.GetIntroduction().GetCertificates(); len(chain) > 0 {
+				leaf, err := x509.ParseCertificate(chain[0])
+				if err != nil {
+					return nil, err
+				}
+				key, _ := leaf.PublicKey.(ed25519.PublicKey) // the ledger has checked it
+				chains[pki.PublicKey(key)] = chain
 			}
 		}
 	}

@@ -5,11 +5,12 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/internal/wire"
 )
 
 func TestOwnerAtTheLimitOfGrantsCanOnlyChangeOrRemoveThem(t *testing.T) {
-	s := Empty(nil)
+	s := Empty(pkitest.New(t).Trust)
 	s.edit("alice", func(alice *account) { alice.grantees = maxGranteesPerOwner - 1 })
 	grant := func(prefix string, readers ...string) error {
 		return s.grant("alice", &wire.PrefixGrant{Prefix: prefix, List: &wire.AccessList{Readers: readers}})

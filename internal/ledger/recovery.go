@@ -57,6 +57,29 @@ func isRecovery(entries []*wire.Entry) bool {
 		wire.Decode(entries[len(entries)-1].GetStatement().GetMessage(), &statement) == nil && statement.GetRecovery() != nil
 }
 
+// IsRecovery reports whether a block has the shape of one.
+func IsRecovery(block *wire.Block) bool {
+	var body wire.BlockBody
+	return wire.Decode(block.GetBody(), &body) == nil && isRecovery(body.GetEntries())
+}
+
+// Disowned reports whether the next block is a valid recovery, but by an admin whom a newer
+// trust than the ledger's has revoked, or would not let it introduce.
+func (s *State) Disowned(block *wire.Block, trust *pki.Trust) bool {
+	after, name, err := s.extend(block.GetBody(), strict)
+	if err != nil || name == "" {
+		return false
+	}
+	admin, _ := after.Identity(name)
+	if !s.HasHad(name, admin.Key) {
+		admin, err = trust.VerifyIssued(after.Introduction(name).GetCertificates())
+		if err != nil || admin.Superseded {
+			return true
+		}
+	}
+	return trust.Revokes(admin.Key.ID())
+}
+
 // applyRecovery may leave s half changed, since its block stands or falls with it.
 func (s *State) applyRecovery(entries []*wire.Entry, how scrutiny) (admin pki.Name, err error) {
 	last := len(entries) - 1

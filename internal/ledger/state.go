@@ -1,5 +1,6 @@
 // Package ledger is the small state that a cluster agrees on: identities and
-// their keys, members and their layout, coordinators, settings and prefix grants.
+// their keys, members and their layout, coordinators, settings, prefix grants, the
+// policy and delegations.
 //
 // The state is a pure function of a hash chain of blocks. Coordinators only order
 // entries; each is signed by whoever may make it, and [State.Extend] checks it
@@ -9,7 +10,6 @@ package ledger
 
 import (
 	"crypto/sha256"
-	"iter"
 	"slices"
 
 	iradix "github.com/hashicorp/go-immutable-radix/v2"
@@ -52,17 +52,6 @@ type Head struct {
 // Wire returns the head as it is sent.
 func (h Head) Wire() *wire.Head { return &wire.Head{Index: h.Index, Hash: h.Hash[:]} }
 
-// account is what the ledger knows of one identity.
-type account struct {
-	// identity is lazy, so that opening a stored ledger checks only the
-	// certificates that are used.
-	identity      func() (pki.Identity, error)
-	encryptionKey []byte
-	sequence      uint64
-	grantees      int
-	standing      Standing // of a peer
-}
-
 // State is the ledger after some number of blocks.
 type State struct {
 	trust    *pki.Trust
@@ -70,6 +59,10 @@ type State struct {
 	head     Head
 	accounts *iradix.Tree[account]
 	grants   *iradix.Tree[acl.List]
+
+	revoked     *iradix.Tree[struct{}] // by key id
+	delegations *iradix.Tree[mandate]
+	policies    []Policy // by version
 
 	geometry  overlay.Geometry
 	settings  Settings
@@ -89,12 +82,16 @@ type State struct {
 
 // Empty returns the state before the first block.
 func Empty(trust *pki.Trust) *State {
-	s := &State{trust: trust, accounts: iradix.New[account](), grants: iradix.New[acl.List](), geometry: overlay.Hypercube, dimension: 1}
+	s := &State{
+		trust: trust.Origin(), accounts: iradix.New[account](), grants: iradix.New[acl.List](), revoked: iradix.New[struct{}](),
+		delegations: iradix.New[mandate](), policies: []Policy{{}}, geometry: overlay.Hypercube, dimension: 1,
+	}
 	s.relink()
 	return s
 }
 
-// Trust returns the root of trust that entries are checked against.
+// Trust returns the root of trust that entries are checked against. It has only the
+// rotations that are in the ledger, so that it is the same for every reader.
 func (s *State) Trust() *pki.Trust { return s.trust }
 
 // coming returns the index of the block that entries are being applied for.
@@ -105,48 +102,6 @@ func (s *State) Head() Head { return s.head }
 
 // Founded reports whether there is a first block. Until then there is no layout.
 func (s *State) Founded() bool { return s.head.Index > 0 }
-
-// Identity returns the identity that a name is bound to.
-func (s *State) Identity(name pki.Name) (pki.Identity, bool) {
-	known, ok := s.accounts.Get([]byte(name))
-	if !ok {
-		return pki.Identity{}, false
-	}
-	identity, err := known.identity()
-	return identity, err == nil
-}
-
-// Identities yields every identity, by name.
-func (s *State) Identities() iter.Seq[pki.Identity] {
-	return func(yield func(pki.Identity) bool) {
-		s.accounts.Root().Walk(func(_ []byte, known account) (stop bool) {
-			identity, err := known.identity()
-			return err == nil && !yield(identity)
-		})
-	}
-}
-
-// EncryptionKey returns the key that an identity has signed for others to encrypt to,
-// or nil. Do not modify it.
-func (s *State) EncryptionKey(name pki.Name) []byte {
-	if _, valid := s.Identity(name); !valid {
-		return nil
-	}
-	known, _ := s.accounts.Get([]byte(name))
-	return known.encryptionKey
-}
-
-// Knows reports whether a name has been introduced.
-func (s *State) Knows(name pki.Name) bool {
-	_, ok := s.accounts.Get([]byte(name))
-	return ok
-}
-
-// Sequence returns how many statements an identity has made.
-func (s *State) Sequence(name pki.Name) uint64 {
-	known, _ := s.accounts.Get([]byte(name))
-	return known.sequence
-}
 
 // Grant returns the list for exactly this prefix.
 func (s *State) Grant(prefix acl.Prefix) acl.List {
@@ -191,6 +146,9 @@ func (s *State) Peers() []pki.Name { return namesOf(s.Members()) }
 
 // Coordinators returns the peers that order the next block. Do not modify them.
 func (s *State) Coordinators() []pki.Name { return s.coordinators }
+
+// Coordinates reports whether peer is one of them.
+func (s *State) Coordinates(peer pki.Name) bool { return slices.Contains(s.coordinators, peer) }
 
 // Council names the Raft group that orders the next block, by the index of the
 // block that it follows. A group's members never change: another takes over.

@@ -74,7 +74,7 @@ func (a *attempt) shortfall() error {
 
 func (a *attempt) fetch(ctx context.Context, s *source) {
 	request := &wire.ListRequest{
-		Epoch: a.state.Epoch(), LedgerIndex: a.state.Head().Index, Call: a.id, Prefix: string(a.Prefix),
+		Epoch: a.state.Epoch(), LedgerIndex: a.state.Head().Index, Call: a.id, Prefix: string(a.Prefix), Delegation: a.reader.Agency().Proof.Wire(),
 		After: string(a.merge.reach(s.Peer)), Cursor: s.cursor, Limit: uint32(a.pageSize()), Bare: a.Bare, //nolint:gosec // at most a page
 	}
 	failure := a.failed[s.Peer]

@@ -71,7 +71,9 @@ func (n *Node) beat(ctx context.Context) {
 
 func (n *Node) vitals() *wire.Vitals {
 	copied, of := n.repairer.Progress()
+	self := n.Credential().Identity()
 	return &wire.Vitals{
+		IssuedMicros: self.Issued.UnixMicro(), ExpiresMicros: self.Expires.UnixMicro(),
 		Load: n.replica.Load(), PartitionsToCopy: of, PartitionsCopied: copied, Full: n.replica.Store.Full(), Incarnation: n.incarnation.name(),
 	}
 }

@@ -55,24 +55,28 @@ func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.M
 	if err != nil {
 		return nil, err
 	}
+	// Sessions end with the bulletin. The ledger may have come first.
+	if n.view.Revokes(request.From.Key) {
+		return nil, pki.Revoked(caller.Name)
+	}
 	// A removed peer may learn that it is, and do nothing else.
-	if request.Method != wire.MethodSync && n.isRemoved(caller.Name) {
+	if request.Method != wire.MethodSync && n.isRemoved(request.From) {
 		return nil, fault.Denied.Errorf("%s has been removed from the cluster", caller.Name)
 	}
-	if request.Lane == transport.Bulk && !slices.Contains([]transport.Method{wire.MethodKey, wire.MethodFetch, wire.MethodOffer}, request.Method) {
+	if request.Lane == transport.Bulk && !slices.Contains([]transport.Method{wire.MethodKey, wire.MethodFetch, wire.MethodOffer, wire.MethodBulletin}, request.Method) {
 		return nil, fault.Invalid.Errorf("only values travel in bulk")
 	}
 	decode := func(into proto.Message) error { return n.view.Judge(caller.Name, wire.Decode(request.Body, into)) }
 	switch request.Method {
 	case wire.MethodKey:
-		return answer(ctx, caller, decode, func(ctx context.Context, caller guard.Caller, key *wire.KeyRequest) (*wire.KeyReply, error) {
+		return answer(ctx, caller, decode, delegated(n, func(ctx context.Context, caller guard.Caller, key *wire.KeyRequest) (*wire.KeyReply, error) {
 			defer n.changes.Sharing(key)()
 			return n.replica.Serve(ctx, caller, request.Lane, key)
-		})
+		}))
 	case wire.MethodList:
-		return answer(ctx, caller, decode, n.lister.List)
+		return answer(ctx, caller, decode, delegated(n, n.lister.List))
 	case wire.MethodWatch:
-		return answer(ctx, caller, decode, n.changes.Watch)
+		return answer(ctx, caller, decode, delegated(n, n.changes.Watch))
 	case wire.MethodInventory:
 		return answer(ctx, caller, decode, n.replica.Inventory)
 	case wire.MethodFetch:
@@ -87,6 +91,8 @@ func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.M
 		return answer(ctx, caller, decode, n.hear)
 	case wire.MethodSync:
 		return answer(ctx, caller, decode, n.sync)
+	case wire.MethodBulletin:
+		return answer(ctx, caller, decode, n.swapBulletins(request.Lane))
 	case wire.MethodSubmit:
 		return answer(ctx, caller, decode, n.submit)
 	case wire.MethodDeliberate:
@@ -154,7 +160,7 @@ func (n *Node) flood(ctx context.Context, caller guard.Caller, flood *wire.Flood
 
 // relay decides on a circuit, and returns the session on which it goes on.
 func (n *Node) relay(ctx context.Context, from pki.Identity, next pki.Name) (*transport.Session, error) {
-	if !n.serving.Load() || n.isRemoved(from.Name) {
+	if !n.serving.Load() || n.isRemoved(from) {
 		return nil, fault.Unavailable.Errorf("the peer does not relay")
 	}
 	caller, err := n.guard.Admit(transport.Request{From: from})
@@ -167,8 +173,9 @@ func (n *Node) relay(ctx context.Context, from pki.Identity, next pki.Name) (*tr
 	return n.view.Relay(ctx, next)
 }
 
-func (n *Node) isRemoved(name pki.Name) bool {
-	return n.State().Standing(name).Course == ledger.Removed
+func (n *Node) isRemoved(caller pki.Identity) bool {
+	state := n.State()
+	return state.Standing(caller.Name).Course == ledger.Removed && state.HasHad(caller.Name, caller.Key)
 }
 
 func (n *Node) deliberate(ctx context.Context, caller guard.Caller, said *wire.Deliberation) (*wire.Empty, error) {

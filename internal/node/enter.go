@@ -59,7 +59,7 @@ func (n *Node) findCluster(ctx context.Context) error {
 }
 
 func (n *Node) found(ctx context.Context) error {
-	block, err := ledger.Found(n.config.Credential, n.config.founding(n.incarnation.name()))
+	block, err := ledger.Found(n.Credential(), n.config.founding(n.incarnation.name()))
 	if err != nil {
 		return err
 	}

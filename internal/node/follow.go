@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
 )
 
 // A peer that has left offers its old copies for this long, and then stops anyway.
@@ -20,7 +22,10 @@ const farewellTimeout = time.Minute
 // dismissal says why this peer, with this directory, is no longer part of the cluster.
 func (n *Node) dismissal(state *ledger.State) error {
 	self := n.view.Name()
-	switch standing := state.Standing(self); {
+	switch standing, key := state.Standing(self), n.Credential().Identity().Key; {
+	case state.Revokes(key.ID()):
+		return pki.Revoked(self)
+	case !state.HasHad(self, key): // all that it says is of the name's former key
 	case standing.Course == ledger.Removed:
 		return fault.Denied.Errorf("%s has been removed from the cluster", self).WithHint("enrol the machine under another name")
 	case standing.Course == ledger.Leaving && !state.IsMember(self) && n.isCurrent(state):
@@ -34,7 +39,7 @@ func (n *Node) followLayouts(ctx context.Context) error {
 	for ctx.Err() == nil {
 		state := n.State()
 		if err := n.dismissal(state); err != nil {
-			if state.Standing(n.view.Name()).Course == ledger.Removed {
+			if state.Standing(n.view.Name()).Course == ledger.Removed || errors.Is(err, pki.ErrRevoked) {
 				return err
 			}
 			n.bidFarewell(ctx)

@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/record"
@@ -40,6 +41,7 @@ func FuzzCall(f *testing.F) {
 	f.Add(uint8(wire.MethodKey), uint8(0), read)
 	for method, requests := range map[transport.Method][]proto.Message{
 		wire.MethodKey: {
+			&wire.KeyRequest{Epoch: 1, Key: key, Delegation: []byte("proof"), Op: &wire.KeyRequest_Read{Read: &wire.Read{}}},
 			&wire.KeyRequest{Epoch: 1, Key: key, Op: &wire.KeyRequest_Write{Write: planted.Wire()}},
 			&wire.KeyRequest{Epoch: 1, Key: key, List: planted.Wire(), Op: &wire.KeyRequest_Repair{Repair: planted.Wire()}},
 			&wire.KeyRequest{Epoch: 1, Key: key, Op: &wire.KeyRequest_Explain{Explain: &wire.Explain{Subject: "bob", Action: "read"}}},
@@ -51,6 +53,7 @@ func FuzzCall(f *testing.F) {
 			&wire.KeyRequest{Epoch: 1, Key: key, Op: &wire.KeyRequest_GetPart{GetPart: &wire.Read{BodyLimit: 100}}},
 			&wire.KeyRequest{Epoch: 1, Key: key, Op: &wire.KeyRequest_Consult{Consult: &wire.Consult{Part: planted.Wire()}}},
 		},
+		wire.MethodBulletin:   {&wire.Bulletin{Edition: 1 << 33, Text: disktest.Read(f, "../../pki/testdata/bulletin/crl.pem")}},
 		wire.MethodInventory:  {&wire.InventoryRequest{Epoch: 1, Partitions: []uint32{uint32(overlay.PartitionOf(key))}}},
 		wire.MethodSync:       {&wire.SyncRequest{Head: state.Head().Wire(), Address: &wire.Signed{}, CatchUp: true}},
 		wire.MethodSubmit:     {&wire.SubmitRequest{Entry: join}},

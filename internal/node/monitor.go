@@ -54,7 +54,15 @@ func newMetrics(n *Node) *metrics {
 		gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
 			func() float64 { _, _, relayed := n.Sessions(); return float64(relayed) }),
 		gauge("orthant_certificate_expiry_timestamp_seconds", "When this peer's certificate expires.",
-			func() float64 { return float64(n.config.Credential.Identity().Expires.Unix()) }),
+			func() float64 { return float64(n.Credential().Identity().Expires.Unix()) }),
+		gauge("orthant_certificate_renewal_timestamp_seconds", "When it is due for renewal. Alert if that is long past.",
+			func() float64 { return float64(n.Credential().RenewAt().Unix()) }),
+		gauge("orthant_issuer_expiry_timestamp_seconds", "When its issuer expires.",
+			func() float64 { return float64(n.Credential().IssuerExpires().Unix()) }),
+		gauge("orthant_root_expiry_timestamp_seconds", "When the root expires.",
+			func() float64 { return float64(n.Credential().Trust().Root().NotAfter.Unix()) }),
+		gauge("orthant_revocation_list_number", "The number of the revocation list in force.", func() float64 { return float64(n.view.Edition()) }),
+		gauge("orthant_policy_version", "The version of the policy in force.", func() float64 { return float64(n.State().Policy().Version) }),
 	)
 	return m
 }
@@ -72,7 +80,7 @@ func methodName(method transport.Method) string {
 		wire.MethodKey: "key", wire.MethodInventory: "inventory", wire.MethodSync: "sync", wire.MethodSubmit: "submit",
 		wire.MethodDeliberate: "deliberate", wire.MethodAudit: "audit", wire.MethodFetch: "fetch", wire.MethodCompare: "compare",
 		wire.MethodOffer: "offer", wire.MethodFlood: "flood", wire.MethodBroadcast: "broadcast",
-		wire.MethodList: "list", wire.MethodWatch: "watch",
+		wire.MethodList: "list", wire.MethodWatch: "watch", wire.MethodBulletin: "bulletin",
 	}
 	if method == 0 || uint64(method) >= uint64(len(names)) {
 		return "unknown"

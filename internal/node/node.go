@@ -11,7 +11,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net"
 	"path/filepath"
@@ -22,7 +21,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/admission"
 	"example.com/orthant/internal/cluster"
@@ -53,6 +51,8 @@ const (
 type Node struct {
 	config      Config
 	log         *slog.Logger
+	keeper      *enroll.Keeper
+	policy      policy
 	view        *cluster.View
 	replica     *replica.Replica
 	lister      *replica.Lister
@@ -92,7 +92,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.closers = append(n.closers, claim.Close, func() error { mirror.Close(); return nil })
-	if err := n.openGuard(ctx); err != nil {
+	if err := n.openGuard(); err != nil {
 		return nil, err
 	}
 	records, err := store.Open(store.Config{
@@ -116,6 +116,9 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
 	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)
 	n.metrics = newMetrics(n)
+	if _, err := n.policyEngine(ctx); err != nil {
+		return nil, err
+	}
 	return n, nil
 }
 
@@ -123,11 +126,9 @@ func (n *Node) path(names ...string) string {
 	return filepath.Join(cluster.DataDir(n.config.Dir), filepath.Join(names...))
 }
 
-func (n *Node) openGuard(ctx context.Context) (err error) {
+func (n *Node) openGuard() (err error) {
 	n.guard.Reputation = reputation.New(reputation.Config{Period: n.config.Heartbeat})
-	if n.guard.Policy, err = engine.New(ctx); err != nil {
-		return err
-	}
+	n.guard.Policy = n.policyEngine
 	if n.guard.Audit, err = audit.Open(n.path(auditDir), n.config.Credential); err != nil {
 		return err
 	}
@@ -135,11 +136,11 @@ func (n *Node) openGuard(ctx context.Context) (err error) {
 	return nil
 }
 
-func (n *Node) openView(mirror *cluster.Mirror) error {
-	ca, err := enroll.Dial(n.config.Dir, n.config.Credential)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+func (n *Node) openView(mirror *cluster.Mirror) (err error) {
+	if n.keeper, err = enroll.Keep(n.config.Dir, n.config.Credential); err != nil {
 		return err
 	}
+	n.closers = append(n.closers, func() error { n.keeper.Close(); return nil })
 	resetKey, err := deriveResetKey(n.config.Credential)
 	if err != nil {
 		return err
@@ -159,12 +160,14 @@ func (n *Node) openView(mirror *cluster.Mirror) error {
 		return err
 	}
 	n.closers = append(n.closers, n.endpoint.Close)
+	n.keeper.OnChange(n.endpoint.Update)
 	n.view = cluster.New(cluster.Config{
 		Self:       n.config.Credential,
 		Mirror:     mirror,
 		Endpoint:   n.endpoint,
 		Reputation: n.guard.Reputation,
-		CA:         ca,
+		Keeper:     n.keeper,
+		CA:         n.keeper.CA(),
 		Seeds:      n.config.Join,
 		LAN:        n.config.LAN,
 		Local:      n.handleOwn,
@@ -208,7 +211,7 @@ func (n *Node) close() error {
 
 // Ready says why the peer does not count in quorums, or is nil if it does.
 func (n *Node) Ready() error {
-	state, expires := n.State(), n.config.Credential.Identity().Expires
+	state, expires := n.State(), n.Credential().Identity().Expires
 	switch {
 	case time.Now().After(expires):
 		return fault.Denied.Errorf("the certificate expired at %s", expires.UTC().Format(time.RFC3339))

@@ -3,6 +3,7 @@ package node_test
 import (
 	"context"
 	"crypto/x509"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -223,5 +224,14 @@ func TestMonitor(t *testing.T) {
 	metrics := get("/metrics", http.StatusOK)
 	if !strings.Contains(metrics, `orthant_call_duration_seconds_count{method="key",result="answered"}`) || strings.Contains(metrics, "alice") {
 		t.Errorf("got the metrics:\n%s", metrics)
+	}
+	self := peer.Credential()
+	for name, at := range map[string]time.Time{
+		"certificate_expiry": self.Identity().Expires, "certificate_renewal": self.RenewAt(),
+		"issuer_expiry": self.IssuerExpires(), "root_expiry": self.Trust().Root().NotAfter,
+	} {
+		if want := fmt.Sprintf("orthant_%s_timestamp_seconds %g\n", name, float64(at.Unix())); !strings.Contains(metrics, want) {
+			t.Errorf("the metrics lack %s", want)
+		}
 	}
 }

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync"
-	"time"
 
 	"example.com/orthant/internal/discovery"
-	"example.com/orthant/internal/fanout"
 )
 
 // Run serves until ctx ends or the peer has left the cluster, and then returns nil. It
@@ -25,6 +23,8 @@ func (n *Node) Run(ctx context.Context) error {
 }
 
 func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
+	// Entering may take longer than a certificate lasts.
+	loops.Go(func() { n.keeper.Run(ctx, n.log) })
 	logged, err := n.enter(ctx)
 	if err != nil {
 		return err
@@ -32,10 +32,12 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	n.changes.Begin()
 	n.serving.Store(true)
 	n.log.Info("peer is serving", "name", n.view.Name(), "listen", n.config.Conn.LocalAddr().String(), "advertise", n.config.Advertise)
-	ended := make(chan error, 2)
+	ended := make(chan error, 3)
 	for _, loop := range []func(context.Context){
-		n.announceExpiry, n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
-		n.repairer.Reclaim, n.changes.NoteExpiries,
+		n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
+		n.repairer.Reclaim, n.changes.NoteExpiries, n.view.KeepTelling, n.view.KeepEnacting,
+		func(ctx context.Context) { n.view.FollowCA(ctx, n.log) },
+		func(ctx context.Context) { ended <- n.watchCredential(ctx) },
 		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
 		func(ctx context.Context) { n.logLedger(ctx, logged) },
 		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },
@@ -61,12 +63,5 @@ func (n *Node) announceOnLAN(ctx context.Context) {
 	err := discovery.Announce(ctx, n.State().Trust().ID().String(), n.view.Name(), n.config.Advertise)
 	if err != nil && ctx.Err() == nil {
 		n.log.Warn("cannot be found on the lan", "error", err)
-	}
-}
-
-func (n *Node) announceExpiry(ctx context.Context) {
-	expires := n.config.Credential.Identity().Expires
-	if fanout.Sleep(ctx, time.Until(expires)) {
-		n.log.Error("the certificate has expired, and nobody accepts this peer", "expired", expires)
 	}
 }

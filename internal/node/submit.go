@@ -32,6 +32,9 @@ func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.Su
 	if err := n.view.Meet(ctx, caller.Name, request.GetAddress()); err != nil {
 		return nil, err
 	}
+	if err := n.vetEntry(ctx, request.GetEntry(), summary); err != nil {
+		return nil, err
+	}
 	switch {
 	case summary.Prefix != "":
 		err = n.logGrant(ctx, caller, summary)
@@ -44,6 +47,27 @@ func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.Su
 		return nil, err
 	}
 	return &wire.Empty{}, n.coordinator.Submit(ctx, caller.Name, request)
+}
+
+// vetEntry refuses what the ledger cannot judge: the word of a key of whose revocation it has
+// yet to hear, and Rego that does not compile.
+func (n *Node) vetEntry(ctx context.Context, entry *wire.Entry, summary ledger.Summary) error {
+	author, _ := n.State().Identity(summary.Author)
+	if introduction := entry.GetIntroduction(); introduction != nil {
+		author, _ = n.Credential().Trust().VerifyIssued(introduction.GetCertificates()) // the ledger refuses what this does
+	}
+	if author.Superseded && entry.GetIntroduction() != nil {
+		return fault.Denied.Errorf("the certificate of %s is from a former issuer", author.Name).WithHint("run peer renew")
+	}
+	if n.view.Revokes(author.Key) {
+		return pki.Revoked(summary.Author)
+	}
+	// Only an admin's is worth compiling. The coordinator says what is wrong with any other.
+	if len(summary.Modules) > 0 && n.State().Check(entry) == nil {
+		_, err := engine.Compile(ctx, summary.Modules)
+		return err
+	}
+	return nil
 }
 
 // logGrant puts a prefix grant to the policy, and in the log before it can take effect.

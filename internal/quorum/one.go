@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -60,12 +61,18 @@ func (o *Operation) readOne(ctx context.Context, withBody bool) (found *record.R
 
 // isListed reports whether the owner has named the author of r, if there is one.
 func (o *Operation) isListed(r *record.Record) bool {
-	if r == nil || r.Author() == o.key.Owner() {
+	if r == nil {
+		return true
+	}
+	writer, lapsed := o.view.Behind(r)
+	if lapsed != nil || writer.Delegation != nil && !writer.Delegation.Covers(delegation.Write, o.key) {
+		return false
+	}
+	if writer.Name == o.key.Owner() {
 		return true
 	}
 	state := o.view.State()
-	writer, _ := state.Identity(r.Author()) // known, since r is verified
-	names := func(list acl.List) bool { return acl.Admits(list.Writers, writer) }
+	names := func(list acl.List) bool { return acl.Admits(list.Writers, writer.Identity) }
 	return names(o.List()) || slices.ContainsFunc(state.Grants(o.key), func(grant acl.Grant) bool { return names(grant.List) })
 }
 

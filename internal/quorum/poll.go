@@ -48,6 +48,7 @@ type question struct {
 
 // poll asks q until the answers are enough, or cannot be.
 func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
+	o.unlearn()
 	t := o.newTally(q)
 	plan := o.plan(q, t)
 	var earning int64
@@ -59,6 +60,7 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 	ask := func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
 		request := &wire.KeyRequest{
 			Epoch: t.state.Epoch(), LedgerIndex: t.state.Head().Index, Key: string(o.key), Call: o.id, List: t.list.Wire(),
+			Delegation: o.agency.Proof.Wire(),
 		}
 		q.ask(request, peer == plan.Peers[0])
 		return o.call(ctx, peer, wire.Lane(q.size), request)
@@ -71,8 +73,8 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 		ask, release = o.outliving(ctx, len(plan.Peers), q.size, ask)
 		defer release()
 	}
-	for answer := range fanout.Ask(ctx, plan, ask) {
-		t.add(o.check(answer, q.register))
+	for answer := range o.screen(t, fanout.Ask(ctx, plan, ask)) {
+		t.add(answer)
 		if over, err := o.verdict(t); over {
 			return t, err
 		}
@@ -90,6 +92,9 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 			}
 			defer time.AfterFunc(wire.Patience(0)+q.longer, cancel).Stop()
 		}
+	}
+	if t.misled {
+		return t, errBehind
 	}
 	if q.makeDo != nil && q.makeDo(t) {
 		return t, nil
@@ -118,14 +123,14 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 	return fanout.Plan{Peers: peers, Eager: eager, Patience: o.view.Patience(peers[:eager])}
 }
 
-// call asks one replica, and catches up if that is further along the ledger.
+// call asks one replica, and catches up if that has a longer ledger or a newer bulletin.
 func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane, request *wire.KeyRequest) (*wire.KeyReply, error) {
 	reply := &wire.KeyReply{}
 	if err := o.view.Call(ctx, peer, lane, wire.MethodKey, request, reply); err != nil {
 		return nil, err
 	}
 	o.view.NoteLoad(peer, reply.GetLoad())
-	if reply.GetLedgerIndex() > o.view.State().Head().Index {
+	if reply.GetLedgerIndex() > o.view.State().Head().Index || reply.GetEdition() > o.view.Edition() {
 		if err := o.view.Pull(ctx, peer); err != nil {
 			return nil, err
 		}
@@ -133,7 +138,7 @@ func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane
 	return reply, nil
 }
 
-// check verifies the records in an answer, and learns its list.
+// check verifies the records in an answer.
 func (o *Operation) check(answer fanout.Answer[*wire.KeyReply], register wire.Register) reply {
 	checked := reply{peer: answer.Peer, KeyReply: answer.Value, err: answer.Err}
 	if checked.err != nil {
@@ -147,15 +152,8 @@ func (o *Operation) check(answer fanout.Answer[*wire.KeyReply], register wire.Re
 	if err := cmp.Or(errList, errValue); err != nil {
 		return reply{peer: answer.Peer, err: o.view.Judge(answer.Peer, err)}
 	}
-	o.learn(list)
-	checked.value = value
+	checked.list, checked.value = list, value
 	return checked
-}
-
-func (o *Operation) learn(list *record.Record) {
-	if record.Compare(list, o.list) > 0 {
-		o.list = list
-	}
 }
 
 func (o *Operation) verify(register wire.Register, signed *wire.Record) (*record.Record, error) {

@@ -10,6 +10,7 @@
 package quorum
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -48,11 +49,24 @@ var errBehind = again{fault.Unavailable.Errorf("no quorum yet: the layout or the
 type Client struct {
 	view       *cluster.View
 	link       *link
-	stragglers stragglers
+	stragglers *stragglers
+	agency     record.Agency // zero unless a gateway acts for a user
 }
 
 // New returns a client that calls through view.
-func New(view *cluster.View) *Client { return &Client{view: view, link: newLink()} }
+func New(view *cluster.View) *Client {
+	return &Client{view: view, link: newLink(), stragglers: &stragglers{}}
+}
+
+// For returns the client as it acts for a user.
+func (c *Client) For(agency record.Agency) *Client {
+	agent := *c
+	agent.agency = agency
+	return &agent
+}
+
+// Agency returns what the client's calls and records say of whom it acts for.
+func (c *Client) Agency() record.Agency { return c.agency }
 
 // Wait waits for writes to reach the replicas beyond their quorum, or to give up
 // on them. No operation may be running.
@@ -66,11 +80,12 @@ type Operation struct {
 	// One has the operation make do with a single replica: see one.go.
 	One bool
 
-	key     acl.Key
-	parent  acl.Key // what errors speak of: the key itself, unless that names a part
-	id      uint64
-	list    *record.Record
-	checked []*record.Record // replicas mostly agree, so a signature is checked once
+	key          acl.Key
+	parent       acl.Key // what errors speak of: the key itself, unless that names a part
+	id           uint64
+	list         *record.Record
+	listAttested bool             // an honest replica has shown it
+	checked      []*record.Record // replicas mostly agree, so a signature is checked once
 
 	timeout  time.Duration // of the present try
 	informed bool          // a quorum has had its say on the list and the ledger
@@ -87,7 +102,7 @@ func (o *Operation) List() acl.List { return o.list.List() }
 // ListRecord returns that list as its owner signed it, or nil.
 func (o *Operation) ListRecord() *record.Record { return o.list }
 
-func (o *Operation) self() pki.Name { return o.view.Name() }
+func (o *Operation) self() pki.Name { return cmp.Or(o.agency.User, o.view.Name()) }
 
 func (o *Operation) partition() overlay.Partition { return overlay.PartitionOf(string(o.key)) }
 

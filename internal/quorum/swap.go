@@ -38,7 +38,7 @@ type swap struct {
 	round     uint64 // the highest heard of
 	standoffs int
 	longer    time.Duration // grows with each round that ends on an objection that may be a lie
-	proposed  bool // the candidate has gone out, so others may complete it
+	proposed  bool          // the candidate has gone out, so others may complete it
 }
 
 // Swap makes candidate the successor of base, which a [Operation.Read] has returned.
@@ -62,7 +62,7 @@ func (o *Operation) Swap(ctx context.Context, base *record.Record, candidate rec
 }
 
 func (s *swap) commit(ctx context.Context, decided record.Candidate) (*record.Record, error) {
-	won, sign := decided.Equal(s.candidate), decided.Complete
+	won, sign := decided.Equal(s.candidate), decided.Under(s.agency.Proof).Complete
 	if won {
 		sign = decided.Commit
 	}
@@ -99,7 +99,7 @@ func (s *swap) try(ctx context.Context) (decided, later *record.Record, err erro
 	ballot := record.NewBallot(s.view.State().Epoch(), s.round)
 	choice, t, err := s.bid(ctx, ballot)
 	if err == nil {
-		if decided, err = choice.Propose(s.view.Self(), ballot); err != nil {
+		if decided, err = choice.Under(s.agency.Proof).Propose(s.view.Self(), ballot); err != nil {
 			return nil, nil, err
 		}
 		s.proposed = s.proposed || choice.Equal(s.candidate)
@@ -139,7 +139,7 @@ func (s *swap) action() string { return "conditionally " + verb(s.kind) }
 // bid gathers a quorum of promises, and returns what may be proposed under them.
 func (s *swap) bid(ctx context.Context, ballot record.Ballot) (record.Candidate, *tally, error) {
 	for size := int64(0); ; {
-		bid := &wire.Bid{Base: s.base.Base().Wire(), Ballot: ballot.Wire(), Kind: s.kind, BodyLimit: max(size, wire.InlineBody)}
+		bid := &wire.Bid{Base: s.base.Base().Wire(), Ballot: ballot.Wire(), Kind: s.kind, Size: s.candidate.Size(), BodyLimit: max(size, wire.InlineBody)}
 		t, err := s.poll(ctx, question{
 			action: s.action(), register: wire.Register_REGISTER_PROPOSAL, everyone: true, size: size, trusted: true, objects: objects, longer: s.longer,
 			ask:    func(request *wire.KeyRequest, _ bool) { request.Op = &wire.KeyRequest_Bid{Bid: bid} },
@@ -173,8 +173,13 @@ func (s *swap) promisesIn(t *tally, ballot record.Ballot, bodyLimit int64) func(
 		holders := t.who(func(other reply) bool { return other.is(wire.Verdict_VERDICT_OK) && proposal.Is(other.value.Wire()) })
 		return proposal.Stamp == s.candidate.Stamp() && proposal.Ballot().Compare(ballot) < 0 &&
 			(proposal.Storable(time.Now()) || proposal.Size > bodyLimit) &&
-			(proposal.Author() == s.self() || s.isListed(proposal) || t.attested(holders))
+			(s.isOwn(proposal) || s.isListed(proposal) || t.attested(holders))
 	}
+}
+
+func (s *swap) isOwn(proposal *record.Record) bool {
+	key, proof := proposal.Authority()
+	return key == s.view.Self().Identity().Key && proof == s.agency.Proof
 }
 
 func objects(r reply) bool {

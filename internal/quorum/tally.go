@@ -22,8 +22,8 @@ const maxReason = 200
 type reply struct {
 	peer pki.Name
 	*wire.KeyReply
-	value *record.Record
-	err   error
+	list, value *record.Record
+	err         error
 }
 
 func (r reply) is(verdict wire.Verdict) bool { return r.err == nil && r.GetVerdict() == verdict }
@@ -51,6 +51,7 @@ type tally struct {
 	list    *record.Record // and what they carried
 	groups  ledger.Groups
 	replies []reply
+	misled  bool // the round was given up, since the operation's list turned out to be a revoked key's
 }
 
 func (t *tally) add(r reply) { t.replies = append(t.replies, r) }

@@ -95,6 +95,7 @@ func (o *Operation) Sign(base Base, draft record.Draft) (*record.Record, error) 
 	if draft.Kind == wire.Kind_KIND_ACCESS && o.list != nil {
 		base.counter = max(base.counter, o.list.Stamp.Counter)
 	}
+	draft.Agency = o.agency
 	return record.Sign(o.view.Self(), draft, base.counter+1, time.Now())
 }
 
@@ -103,8 +104,8 @@ func (o *Operation) Sign(base Base, draft record.Draft) (*record.Record, error) 
 func (o *Operation) Write(ctx context.Context, r *record.Record) error {
 	mayBeStored, err := o.store(ctx, r)
 	switch {
-	case err == nil && r.Kind == wire.Kind_KIND_ACCESS:
-		o.learn(r)
+	case err == nil && r.Kind == wire.Kind_KIND_ACCESS && record.Compare(r, o.list) > 0:
+		o.list, o.listAttested = r, true
 	case err != nil && mayBeStored:
 		return unknown(err)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/record"
@@ -31,7 +32,13 @@ var frozenSteps = map[string]string{
 	"completed": `0.1-dd5c211b0573d311 KIND_VALUE "text/plain" 5 bytes {[] []}`,
 }
 
-var frozen = map[string]map[string]string{"": frozenRecords, "steps/": frozenSteps}
+// frozenAgency is the same for what alice has signed as bob's gateway.
+var frozenAgency = map[string]string{
+	"value":     `7-2c3e41ab329db086 KIND_VALUE "text/plain" 5 bytes {[] []}`,
+	"completed": `0.1-ecbd41e031b1a2b8 KIND_VALUE "text/plain" 5 bytes {[] []}`,
+}
+
+var frozen = map[string]map[string]string{"": frozenRecords, "steps/": frozenSteps, "agency/": frozenAgency}
 
 func readHex(t testing.TB, name string) []byte {
 	data, err := hex.DecodeString(strings.TrimSpace(disktest.Read(t, "testdata", name+".hex")))
@@ -72,6 +79,15 @@ func TestFrozenRecordsVerify(t *testing.T) {
 			if r := openFrozen(t, dir, name); describe(r) != want || !r.Whole() || !r.Time.Equal(signedAt) {
 				t.Errorf("%s is %s of %v, want %s", name, describe(r), r.Time, want)
 			}
+		}
+	}
+}
+
+func TestFrozenRecordsNameTheirDelegations(t *testing.T) {
+	for name, authority := range map[string]delegation.Proof{"value": {1}, "completed": {2}} {
+		r := openFrozen(t, "agency/", name)
+		if _, proof := r.Authority(); proof != authority || r.Agency != (record.Agency{User: "bob", Proof: delegation.Proof{1}}) {
+			t.Errorf("%s is for %+v, and rests on %x", name, r.Agency, proof)
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/internal/record"
@@ -35,9 +36,10 @@ type registry struct {
 
 func (r registry) Trust() *pki.Trust { return r.trust }
 
-func (r registry) Identity(name pki.Name) (pki.Identity, bool) {
-	identity, ok := r.identities[name]
-	return identity, ok
+func (r registry) HasHad(name pki.Name, key pki.PublicKey) bool { return r.identities[name].Key == key }
+
+func (registry) HasDelegated(user, gateway pki.Name, id delegation.ID) bool {
+	return user == "bob" && gateway == "alice" && id == delegation.Proof{1}.ID()
 }
 
 type cluster struct {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -42,10 +43,23 @@ func parseHeader(raw *wire.Header) (Header, error) {
 	if raw.GetExpiresMicros() != 0 {
 		header.Expires = time.UnixMicro(raw.GetExpiresMicros()).UTC()
 	}
-	var errContent, errPart error
+	var errAgency, errContent, errPart error
+	header.Agency, errAgency = parseAgency(raw)
 	header.Content, errContent = parseContent(header, raw.GetContent())
 	header.Part, errPart = parsePart(header, raw.GetPart())
-	return header, cmp.Or(header.check(), errContent, errPart)
+	return header, cmp.Or(errAgency, header.check(), errContent, errPart)
+}
+
+func parseAgency(raw *wire.Header) (Agency, error) {
+	if raw.GetOnBehalfOf() == "" && len(raw.GetDelegation()) == 0 {
+		return Agency{}, nil
+	}
+	user, err := pki.ParseName(raw.GetOnBehalfOf())
+	proof, whole := delegation.ProofOf(raw.GetDelegation())
+	if err != nil || !whole || proof == (delegation.Proof{}) {
+		return Agency{}, wire.ErrMalformed
+	}
+	return Agency{user, proof}, nil
 }
 
 func parseContent(h Header, raw *wire.Content) (Content, error) {
@@ -95,7 +109,7 @@ func (h Header) check() error {
 		return errors.New("its stamp is another writer's")
 	case h.Size < 0 || h.Size > maxSize(h.Kind):
 		return errors.New("its size is out of range")
-	case isList && h.Writer != h.Key.Owner():
+	case isList && cmp.Or(h.Agency.User, h.Writer) != h.Key.Owner():
 		return errors.New("only its owner signs a key's access list")
 	case h.Kind != wire.Kind_KIND_VALUE && !h.Expires.IsZero():
 		return errors.New("only a value expires")

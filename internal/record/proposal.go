@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
@@ -52,6 +53,16 @@ func (r *Record) Author() pki.Name {
 	return cmp.Or(pki.Name(r.signed.GetEndorsement().GetBy()), r.Writer)
 }
 
+// Authority returns the key of the record's author, and the delegation that it has acted under, if any.
+func (r *Record) Authority() (pki.PublicKey, delegation.Proof) {
+	endorsement := r.signed.GetEndorsement()
+	if endorsement == nil {
+		return r.WriterKey, r.Agency.Proof
+	}
+	proof, _ := delegation.ProofOf(endorsement.GetDelegation()) // it has been checked
+	return pki.PublicKey(endorsement.GetKey()), proof
+}
+
 // Base returns the stamp that a compare-and-swap on r starts from. It is zero for an empty register.
 func (r *Record) Base() Stamp {
 	if r == nil {
@@ -68,7 +79,13 @@ func (s Stamp) Next() Stamp {
 
 // Candidate is a writer's own choice for the successor of a value. It is in no register
 // until it is proposed or committed.
-type Candidate struct{ r *Record }
+type Candidate struct {
+	r     *Record
+	under delegation.Proof
+}
+
+// Under returns the candidate for a gateway to endorse under a delegation.
+func (c Candidate) Under(proof delegation.Proof) Candidate { return Candidate{c.r, proof} }
 
 // Nominate signs draft as the successor of base, which may be nil. Its time is after
 // that of base, whatever the clock says.
@@ -86,7 +103,7 @@ func Nominate(writer *pki.Credential, draft Draft, base *Record, now time.Time) 
 		}
 	}
 	r, err := signHeader(writer, proposalPurpose, header, draft.Body)
-	return Candidate{r}, err
+	return Candidate{r: r}, err
 }
 
 func (r *Record) completion() *wire.Completion {
@@ -94,7 +111,7 @@ func (r *Record) completion() *wire.Completion {
 }
 
 // Candidate returns what a proposal proposes.
-func (r *Record) Candidate() Candidate { return Candidate{r} }
+func (r *Record) Candidate() Candidate { return Candidate{r: r} }
 
 // Is reports whether r is this candidate, proposed or committed.
 func (c Candidate) Is(r *Record) bool { return r != nil && c.r.digest == r.digest }
@@ -104,6 +121,9 @@ func (c Candidate) Equal(other Candidate) bool { return c.Is(other.r) }
 
 // Kind returns whether the candidate is a value or a deletion.
 func (c Candidate) Kind() wire.Kind { return c.r.Kind }
+
+// Size returns that of the value.
+func (c Candidate) Size() int64 { return c.r.Content.Size }
 
 // Stamp returns the one that the candidate is for.
 func (c Candidate) Stamp() Stamp { return c.r.Stamp }
@@ -124,21 +144,23 @@ func (c Candidate) Commit(writer *pki.Credential) (*Record, error) {
 
 func (c Candidate) endorse(caller *pki.Credential, ballot *wire.Ballot) (*Record, error) {
 	self := caller.Identity()
-	signature, err := caller.Sign(endorsed(c.r.digest, ballot))
-	endorsement := &wire.Endorsement{By: string(self.Name), Key: self.Key[:], Signature: signature, Ballot: ballot}
+	endorsement := &wire.Endorsement{By: string(self.Name), Key: self.Key[:], Ballot: ballot, Delegation: c.under.Wire()}
+	signature, err := caller.Sign(endorsed(c.r.digest, endorsement))
+	endorsement.Signature = signature
 	return c.r.with(func(signed *wire.Record) { signed.Endorsement = endorsement }), err
 }
 
 // endorsed returns what an endorsement signs.
-func endorsed(digest Digest, ballot *wire.Ballot) (pki.Purpose, []byte) {
+func endorsed(digest Digest, endorsement *wire.Endorsement) (pki.Purpose, []byte) {
+	ballot := endorsement.GetBallot()
 	if ballot == nil {
-		return completionPurpose, digest[:]
+		return completionPurpose, append(digest[:], endorsement.GetDelegation()...)
 	}
 	message := digest[:]
 	for _, number := range []uint64{ballot.GetEpoch(), ballot.GetRound(), ballot.GetNonce()} {
 		message = binary.BigEndian.AppendUint64(message, number)
 	}
-	return ballotPurpose, message
+	return ballotPurpose, append(message, endorsement.GetDelegation()...)
 }
 
 // Fate tells a writer that has not committed its candidate whether another has, from
@@ -163,7 +185,8 @@ func checkEndorsement(h Header, endorsement *wire.Endorsement) error {
 	if endorsement == nil {
 		return nil
 	}
-	if _, err := pki.ParseName(endorsement.GetBy()); err != nil || len(endorsement.GetKey()) != len(pki.PublicKey{}) {
+	_, whole := delegation.ProofOf(endorsement.GetDelegation())
+	if _, err := pki.ParseName(endorsement.GetBy()); err != nil || !whole || len(endorsement.GetKey()) != len(pki.PublicKey{}) {
 		return wire.ErrMalformed
 	}
 	if h.Stamp.Step == 0 || endorsement.GetBallot() != nil && endorsement.GetBallot().GetRound() == 0 {

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
@@ -80,6 +81,12 @@ type Content struct {
 // InManifest reports whether the record's body is a manifest, and not the value itself.
 func (c Content) InManifest() bool { return c.Sealed || c.Upload != UploadID{} }
 
+// Agency says for whom a gateway has written. It is zero for a writer's own record.
+type Agency struct {
+	User  pki.Name
+	Proof delegation.Proof
+}
+
 // Header is the signed part of a record.
 type Header struct {
 	Key         acl.Key
@@ -87,6 +94,7 @@ type Header struct {
 	Stamp       Stamp
 	Writer      pki.Name
 	WriterKey   pki.PublicKey
+	Agency      Agency
 	SHA256      [sha256.Size]byte // of the body
 	Size        int64             // likewise
 	Content     Content
@@ -214,9 +222,9 @@ func (r *Record) Storable(now time.Time) bool { return r.Whole() || r.Expired(no
 // Whole reports whether the body is at hand. An access list always is.
 func (r *Record) Whole() bool { return r == nil || int64(len(r.signed.GetBody())) == r.Size }
 
-// List returns the readers and writers in an access record.
+// List returns the readers and writers in an access record. One in doubt admits nobody.
 func (r *Record) List() acl.List {
-	if r == nil {
+	if r == nil || r.Doubted() {
 		return acl.List{}
 	}
 	return r.list

@@ -24,6 +24,7 @@ type Draft struct {
 	Content     Content       // if the body is a manifest
 	TTL         time.Duration // zero for ever
 	Expires     time.Time     // in place of TTL
+	Agency      Agency
 }
 
 // ListDraft returns the draft that sets a key's access list.
@@ -71,6 +72,8 @@ func (d Draft) header(writer *pki.Credential, stamp Stamp, now time.Time) *wire.
 		Size:        int64(len(d.Body)),
 		ContentType: d.ContentType,
 		TimeMicros:  now.UnixMicro(),
+		OnBehalfOf:  string(d.Agency.User),
+		Delegation:  d.Agency.Proof.Wire(),
 	}
 	if d.TTL > 0 {
 		d.Expires = now.Add(d.TTL)

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -17,10 +18,11 @@ import (
 // ErrUnknownWriter is no proof of forgery: the reader may be behind on the ledger.
 var ErrUnknownWriter = fault.Unavailable.Errorf("the record's writer is not in the ledger")
 
-// Registry knows which key belongs to which name.
+// Registry knows which keys have belonged to which name, and who has ever let whom act for them.
 type Registry interface {
 	Trust() *pki.Trust
-	Identity(pki.Name) (pki.Identity, bool)
+	HasHad(pki.Name, pki.PublicKey) bool
+	HasDelegated(user, gateway pki.Name, id delegation.ID) bool
 }
 
 // Verify checks a record from outside that should belong to key. A value's body
@@ -52,10 +54,13 @@ func Verify(registry Registry, key acl.Key, signed *wire.Record) (*Record, error
 		return nil, err
 	}
 	if endorsement != nil {
-		endorsedAs, message := endorsed(r.digest, endorsement.GetBallot())
+		endorsedAs, message := endorsed(r.digest, endorsement)
 		if err := checkSigner(registry, r.Author(), pki.PublicKey(endorsement.GetKey()), endorsedAs, message, endorsement.GetSignature()); err != nil {
 			return nil, err
 		}
+	}
+	if r.Agency != (Agency{}) && !registry.HasDelegated(r.Agency.User, r.Writer, r.Agency.Proof.ID()) {
+		return nil, ErrUnknownWriter
 	}
 	return r.WithDoubt(false), nil // the mark is its sender's own business
 }
@@ -64,7 +69,7 @@ func checkSigner(registry Registry, name pki.Name, key pki.PublicKey, purpose pk
 	if err := registry.Trust().CheckSignature(key, purpose, message, signature); err != nil {
 		return err
 	}
-	if signer, known := registry.Identity(name); !known || signer.Key != key {
+	if !registry.HasHad(name, key) {
 		return ErrUnknownWriter
 	}
 	return nil

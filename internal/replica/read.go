@@ -76,7 +76,7 @@ func (c *call) explain(ctx context.Context, question *wire.Explain) (*wire.KeyRe
 	if !known {
 		return nil, fault.Invalid.Errorf("%s is not enrolled", name)
 	}
-	answer, err := c.Guard.Decide(ctx, c.Guard.Absent(target), c.facts(action))
+	answer, err := c.decideFor(ctx, target, action)
 	if err != nil {
 		return nil, err
 	}
@@ -91,6 +91,20 @@ func (c *call) explain(ctx context.Context, question *wire.Explain) (*wire.KeyRe
 	return reply, c.Guard.Audit.Append(event)
 }
 
+// decideFor decides a read or a write for someone who is not calling.
+func (c *call) decideFor(ctx context.Context, target pki.Identity, action engine.Action) (_ engine.Decision, err error) {
+	if c.View.Revokes(target.Key) {
+		return engine.Decision{Rule: "revoked"}, nil
+	}
+	facts := c.facts(action)
+	if action == engine.Write {
+		if facts, err = c.writeFacts(wire.Kind_KIND_VALUE, 0); err != nil {
+			return engine.Decision{}, err
+		}
+	}
+	return c.Guard.Decide(ctx, c.Guard.Absent(target), facts)
+}
+
 // Has reports whether the peer has a value for key that seeker may read, whether or
 // not the layout puts it here.
 func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key) (bool, error) {
@@ -103,7 +117,7 @@ func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key) (bo
 		return false, err
 	}
 	c.caller = r.Guard.Absent(seeker)
-	decision, err := c.Guard.Decide(ctx, c.caller, c.facts(engine.Read))
+	decision, err := c.decideFor(ctx, seeker, engine.Read)
 	if err != nil {
 		return false, err
 	}

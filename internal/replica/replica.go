@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +45,7 @@ type Replica struct {
 
 	meter     meter
 	reclaimed reclaimed
+	writing   [overlay.Partitions]sync.Mutex
 	// For each partition, the last epoch whose handoff has copied its lists.
 	listsCopied [overlay.Partitions]atomic.Uint64
 }
@@ -81,7 +83,7 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 	if err = cmp.Or(err, r.Counts(state)); err != nil {
 		return nil, err
 	}
-	reply.LedgerIndex, reply.Load = state.Head().Index, load
+	reply.LedgerIndex, reply.Edition, reply.Load = state.Head().Index, r.View.Edition(), load
 	return reply, nil
 }
 

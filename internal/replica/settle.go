@@ -109,14 +109,14 @@ func (c *call) makeDo(ctx context.Context, sources ledger.Sources, heard survey)
 	if errors.Is(err, errUnvouched) && r.Register() == wire.Register_REGISTER_PROPOSAL {
 		return nil // its endorser can no longer commit it
 	}
-	if !errors.Is(err, errUnvouched) || aheadOfClock(r) || r.Register() != wire.Register_REGISTER_VALUE {
+	if !errors.Is(err, errUnvouched) || aheadOfClock(r) || r.Register() == wire.Register_REGISTER_PART {
 		return err
 	}
 	if len(heard) < sources.Quorum && len(heard.vouchers(r)) > 0 {
 		return c.adopt(ctx, r, heard, "taken on the word of the last replicas", false)
 	}
 	// To pass over it could bring back an older value, and to take it could let a former
-	// writer plant one. So it is kept, and shown to no reader.
+	// writer plant one. So it is kept: a value is shown to no reader, and a list admits nobody.
 	return c.adopt(ctx, r, heard, "kept in doubt: its writer may not write, and too few replicas vouch for it", true)
 }
 
@@ -160,8 +160,13 @@ func (c *call) adoptList(ctx context.Context, list *record.Record) error {
 	if err != nil {
 		return err
 	}
-	if !admission.Allow {
+	if aheadOfClock(list) {
 		return fault.Unavailable.Errorf("the access list cannot be taken: %s", admission.Rule)
+	}
+	// One that was acknowledged would have been vouched for. To fail would let a revoked
+	// owner and one replica stop every call about the key.
+	if !admission.Allow {
+		return nil
 	}
 	held := c.list
 	c.list = list

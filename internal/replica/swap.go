@@ -16,7 +16,7 @@ func (c *call) bid(ctx context.Context, bid *wire.Bid, bodyLimit int64) (*wire.K
 	if record.RegisterOf(bid.GetKind()) != wire.Register_REGISTER_VALUE {
 		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
 	}
-	if refusal, err := c.mayVote(ctx, c.facts(actionOf(bid.GetKind())), ballot); refusal != nil || err != nil {
+	if refusal, err := c.mayVote(ctx, bid.GetKind(), bid.GetSize(), ballot); refusal != nil || err != nil {
 		return refusal, err
 	}
 	standing, err := c.Store.Promise(c.stillCurrent, c.key, stamp, ballot, bodyLimit)
@@ -37,10 +37,10 @@ func (c *call) accept(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 	if err != nil {
 		return nil, err
 	}
-	if proposal.Author() != c.caller.Name {
-		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
+	if err := c.checkAuthor(proposal); err != nil {
+		return nil, err
 	}
-	if refusal, err := c.mayVote(ctx, c.writeFacts(proposal), proposal.Ballot()); refusal != nil || err != nil {
+	if refusal, err := c.mayVote(ctx, proposal.Kind, proposal.Content.Size, proposal.Ballot()); refusal != nil || err != nil {
 		return refusal, err
 	}
 	if err := c.Store.HasRoom(proposal, held); err != nil {
@@ -54,7 +54,11 @@ func (c *call) accept(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 }
 
 // mayVote returns the reply that turns the caller down, or nil.
-func (c *call) mayVote(ctx context.Context, write engine.Facts, ballot record.Ballot) (*wire.KeyReply, error) {
+func (c *call) mayVote(ctx context.Context, kind wire.Kind, size int64, ballot record.Ballot) (*wire.KeyReply, error) {
+	write, err := c.writeFacts(kind, size)
+	if err != nil {
+		return nil, err
+	}
 	for _, facts := range []engine.Facts{write, c.facts(engine.Read)} {
 		switch decision, err := c.Guard.Decide(ctx, c.caller, facts); {
 		case err != nil:

@@ -43,8 +43,17 @@ func (c *call) authorise(ctx context.Context, r *record.Record) (engine.Decision
 	if aheadOfClock(r) {
 		return engine.Decision{Rule: counterTooHigh}, nil
 	}
-	writer, _ := c.View.State().Identity(r.Author()) // known, since r is verified
-	return c.Guard.Decide(ctx, guard.Author(writer), c.writeFacts(r))
+	principal, lapsed := c.View.Behind(r)
+	if lapsed != nil {
+		return engine.Decision{Rule: lapsed.Error()}, nil //nolint:nilerr // that is the verdict
+	}
+	facts, err := c.writeFacts(r.Kind, r.Content.Size)
+	if err != nil {
+		return engine.Decision{}, err
+	}
+	author, _ := c.View.State().Identity(r.Author()) // known, since r is verified
+	_, proof := r.Authority()
+	return c.Guard.Decide(ctx, guard.Author(author).For(guard.Author(principal.Identity), principal.Delegation, proof), facts)
 }
 
 func (c *call) seekVouchers(ctx context.Context, r *record.Record) (engine.Decision, error) {

@@ -45,7 +45,7 @@ func (c *Changes) Watch(ctx context.Context, caller guard.Caller, request *wire.
 	if err = cmp.Or(err, r.Counts(state), r.Guard.Audit.Err()); err != nil {
 		return nil, err
 	}
-	reply := &wire.WatchReply{Stream: c.streamOf(caller.Name, prefix), ThroughNanos: request.GetAfterNanos()}
+	reply := &wire.WatchReply{Stream: c.streamOf(caller, prefix), ThroughNanos: request.GetAfterNanos()}
 	if bytes.Equal(reply.GetStream(), request.GetStream()) {
 		err = c.poll(ctx, caller, prefix, started, reply)
 	} else {
@@ -58,9 +58,9 @@ func (c *Changes) Watch(ctx context.Context, caller guard.Caller, request *wire.
 }
 
 // streamOf cannot be guessed, so nobody watches a prefix without an event in the audit log.
-func (c *Changes) streamOf(caller pki.Name, prefix acl.Prefix) []byte {
+func (c *Changes) streamOf(caller guard.Caller, prefix acl.Prefix) []byte {
 	mac := hmac.New(sha256.New, []byte(c.secret))
-	mac.Write([]byte(string(caller) + " " + string(prefix)))
+	mac.Write([]byte(string(caller.Name) + " " + caller.Agency().Proof.ID().String() + string(prefix)))
 	return mac.Sum(nil)[:wire.StreamSize]
 }
 

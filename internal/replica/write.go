@@ -26,16 +26,33 @@ func actionOf(kind wire.Kind) engine.Action {
 	}
 }
 
-func (c *call) writeFacts(r *record.Record) engine.Facts {
-	facts := c.facts(actionOf(r.Kind))
-	facts.Size = r.Content.Size
-	return facts
+// writeFacts describes the writing of a kind of record, with a value of size bytes.
+func (c *call) writeFacts(kind wire.Kind, size int64) (engine.Facts, error) {
+	facts := c.facts(actionOf(kind))
+	if facts.Size = size; facts.Action == engine.Grant {
+		return facts, nil
+	}
+	value, err := c.Store.Get(c.key, wire.Register_REGISTER_VALUE, 0)
+	facts.Exists = value.Live(time.Now())
+	return facts, err
+}
+
+// checkAuthor fails unless a record that the caller sends as its own says so.
+func (c *call) checkAuthor(r *record.Record) error {
+	agency := c.caller.Agency()
+	if _, proof := r.Authority(); r.Author() != c.caller.Name || proof != agency.Proof || r.Wire().GetEndorsement() == nil && r.Agency != agency {
+		return c.View.Judge(c.caller.Name, wire.ErrMalformed)
+	}
+	return nil
 }
 
 // prepare tells a writer the stamp to beat. It withholds the header, whose hash
 // would tell one who may only write something of the value.
 func (c *call) prepare(ctx context.Context, kind wire.Kind) (*wire.KeyReply, error) {
-	facts := c.facts(actionOf(kind))
+	facts, err := c.writeFacts(kind, 0)
+	if err != nil {
+		return nil, err
+	}
 	decision, err := c.Guard.Decide(ctx, c.caller, facts)
 	if err != nil {
 		return nil, err
@@ -96,11 +113,22 @@ func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, 
 	if err != nil {
 		return nil, err
 	}
-	if r.Author() != c.caller.Name {
-		return nil, c.View.Judge(c.caller.Name, wire.ErrMalformed)
+	if err := c.checkAuthor(r); err != nil {
+		return nil, err
+	}
+	// A cluster's own rules may go by whether there is a value, so none may land meanwhile.
+	if len(c.View.State().Policy().Modules) > 0 {
+		c.writing[c.partition()].Lock()
+		defer c.writing[c.partition()].Unlock()
+		if held, err = c.Store.Get(c.key, r.Register(), 0); err != nil {
+			return nil, err
+		}
 	}
 	stored := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
-	facts := c.writeFacts(r)
+	facts, err := c.writeFacts(r.Kind, r.Content.Size)
+	if err != nil {
+		return nil, err
+	}
 	if held.Is(signed) && !held.Doubted() {
 		// It was decided when it first came. A denial now would say that it never took effect.
 		return stored, c.Guard.Audit.Append(c.event(facts, engine.Decision{Allow: true, Rule: "already stored"}, r))

@@ -81,6 +81,9 @@ func send(ctx context.Context, view *cluster.View, peer pki.Name, flood *wire.Fl
 			continue // it may have joined a moment ago
 		}
 		if err := state.Trust().CheckSignature(holder.Key, claimPurpose, flood.GetSearch().GetMessage(), claim.GetSignature()); err != nil {
+			if state.Replacements(holder.Name) > 0 {
+				continue // peer may go by its former key
+			}
 			return nil, view.Judge(peer, err)
 		}
 		claims = append(claims, &wire.Claim{Holder: claim.GetHolder(), Signature: claim.GetSignature()})
@@ -106,6 +109,9 @@ func check(state *ledger.State, signed *wire.Signed, now time.Time) (pki.Identit
 		return pki.Identity{}, "", fault.Unavailable.Errorf("the search's author is not in the ledger")
 	}
 	if err := state.Trust().CheckSignature(author.Key, searchPurpose, signed.GetMessage(), signed.GetSignature()); err != nil {
+		if state.Replacements(author.Name) > 0 {
+			err = fault.Denied.Errorf("the search is not signed with the present key of %s", author.Name) // and its sender is not to blame
+		}
 		return pki.Identity{}, "", err
 	}
 	if now.Sub(time.UnixMicro(search.GetTimeMicros())).Abs() > lifetime {

@@ -50,6 +50,16 @@ func (n *Net) newCaller(config transport.Config) *Caller {
 	})}
 }
 
+// Session opens one with a peer under any credential, which is never renewed and hears
+// of no revocation. So only the peer can end it.
+func (n *Net) Session(self *pki.Credential, peer pki.Name) (*transport.Session, error) {
+	n.t.Helper()
+	endpoint, err := transport.New(transport.Config{Credential: self, Conn: n.socket(n.t, self.Identity().Name)})
+	faulttest.Must(n.t, err)
+	n.t.Cleanup(func() { faulttest.Must(n.t, endpoint.Close()) })
+	return endpoint.Session(n.t.Context(), n.Peer(peer).Address, peer)
+}
+
 func (c *Caller) catchUp(n *Net) {
 	n.t.Helper()
 	n.Await("the caller has caught up", func() bool {

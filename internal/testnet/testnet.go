@@ -93,6 +93,23 @@ func (n *Net) Credential(name pki.Name, role pki.Role, groups ...pki.Name) *pki.
 	return credential
 }
 
+// Revoke revokes a name's key, and waits until the other running peers have heard.
+func (n *Net) Revoke(name pki.Name) {
+	n.t.Helper()
+	faulttest.Must(n.t, n.Authority.Revoke(n.t.Context(), name, "keyCompromise", time.Now()))
+	n.AwaitBulletin(slices.DeleteFunc(n.Running(), func(peer pki.Name) bool { return peer == name })...)
+}
+
+// AwaitBulletin waits until peers have the CA's last.
+func (n *Net) AwaitBulletin(peers ...pki.Name) {
+	n.t.Helper()
+	for _, peer := range peers {
+		n.Await(string(peer)+" has the bulletin", func() bool {
+			return n.Peer(peer).Credential().Trust().Bulletin().Edition == n.Authority.Trust().Bulletin().Edition
+		})
+	}
+}
+
 // Add starts the next peer, and does not wait for it to join.
 func (n *Net) Add(options ...Option) pki.Name {
 	n.t.Helper()

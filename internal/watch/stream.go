@@ -39,7 +39,9 @@ type poll struct {
 }
 
 func (w *Watch) startPoll(s *stream) {
-	request := &wire.WatchRequest{LedgerIndex: w.view.State().Head().Index, Prefix: string(w.prefix), Stream: s.name, AfterNanos: int64(s.after)}
+	request := &wire.WatchRequest{
+		LedgerIndex: w.view.State().Head().Index, Prefix: string(w.prefix), Stream: s.name, AfterNanos: int64(s.after), Delegation: w.reader.Agency().Proof.Wire(),
+	}
 	ctx, cancel := context.WithCancel(w.life)
 	s.cancel = cancel
 	failure, pause := w.failed[s.Peer], s.next-w.now()

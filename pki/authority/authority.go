@@ -3,6 +3,8 @@
 // [Init] makes it and [Open] opens it. [Authority.Invite] makes a token for one
 // name, which [Authority.Enroll] trades, once, for a certificate. A certificate
 // says what the invitation said; the request supplies only its public key.
+// [Authority.Renew] gives that key a new one. [Authority.Revoke] and
+// [Authority.Rotate] each publish a [pki.Bulletin].
 //
 // All state is on disk, a file for each token and identity, so any number of
 // goroutines and processes may use one directory at once. Nothing here reads a
@@ -13,9 +15,9 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
-	"fmt"
 	"net/url"
 	"path/filepath"
+	"sync/atomic"
 
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/disk"
@@ -24,7 +26,7 @@ import (
 	"example.com/orthant/pki"
 )
 
-// What a CA's directory holds, beside FORMAT, root.crt and ca.json.
+// What a CA's directory holds, beside FORMAT, root.crt, crl.pem and ca.json.
 const (
 	rootKeyFile   = "root-keyset.json"
 	issuerFile    = "issuer.crt"
@@ -39,13 +41,10 @@ func format() disk.Format { return disk.Format{Name: "orthant-ca", Version: 1} }
 
 // Authority is an open CA.
 type Authority struct {
-	dir    string
-	url    *url.URL
-	trust  *pki.Trust
-	root   *x509.Certificate
-	issuer *x509.Certificate
-	key    *signingKey // the issuer's
-	locked error       // why there is no key
+	dir        string
+	url        *url.URL
+	passphrase string // kept for the key of an issuer that another process rotates in
+	last       atomic.Pointer[edition]
 }
 
 // Open opens the CA in dir. It does not read the root's key.
@@ -60,39 +59,14 @@ func Open(dir, passphrase string) (*Authority, error) {
 	if !marked {
 		return nil, fault.Invalid.Errorf("%s holds no ca", dir).WithHint("make one there with ca init")
 	}
-	a := &Authority{dir: dir}
+	a := &Authority{dir: dir, passphrase: passphrase}
 	if a.url, err = caproto.ReadAddress(dir); err != nil {
 		return nil, err
 	}
-	if err := a.readCertificates(); err != nil {
+	if _, err := a.present(); err != nil {
 		return nil, err
-	}
-	a.key, err = readSigningKey(a.path(issuerKeyFile), passphrase)
-	switch {
-	case passphrase == "" && errors.Is(err, fault.Denied):
-		a.locked = err
-	case err != nil:
-		return nil, err
-	case !a.key.public.Equal(a.issuer.PublicKey):
-		return nil, fault.Invalid.Errorf("%s is not the key of %s", a.path(issuerKeyFile), a.path(issuerFile))
 	}
 	return a, nil
-}
-
-func (a *Authority) readCertificates() (err error) {
-	if a.root, err = readCertificate(a.path(pki.RootFile)); err != nil {
-		return err
-	}
-	if a.trust, err = pki.ParseTrust(string(caproto.EncodePEM(a.root.Raw))); err != nil {
-		return fmt.Errorf("%s: %w", a.path(pki.RootFile), err)
-	}
-	if a.issuer, err = readCertificate(a.path(issuerFile)); err != nil {
-		return err
-	}
-	if a.issuer.CheckSignatureFrom(a.root) != nil {
-		return fault.Invalid.Errorf("%s was not issued by %s", a.path(issuerFile), a.path(pki.RootFile))
-	}
-	return nil
 }
 
 func readCertificate(path string) (*x509.Certificate, error) {
@@ -115,8 +89,17 @@ func parseCertificate(text []byte) (*x509.Certificate, error) {
 	return x509.ParseCertificate(block.Bytes)
 }
 
-// Trust returns the cluster's root of trust.
-func (a *Authority) Trust() *pki.Trust { return a.trust }
+// Trust returns the cluster's root of trust, as this process last found it.
+func (a *Authority) Trust() *pki.Trust { return a.last.Load().trust }
+
+// Refresh is [Authority.Trust], with what other processes have revoked or rotated since.
+func (a *Authority) Refresh() (*pki.Trust, error) {
+	e, err := a.present()
+	if err != nil {
+		return nil, err
+	}
+	return e.trust, nil
+}
 
 // URL returns where the CA is reached, as https://HOST:PORT.
 func (a *Authority) URL() string { return a.url.String() }

@@ -189,7 +189,7 @@ func TestBadDirectoryIsRefusedWithItsCause(t *testing.T) {
 		{"FORMAT", "orthant-ca 2", "newer format 2"},
 		{"ca.json", `{"version": 2}`, "newer format 2"},
 		{"ca.json", `{"version": 1}`, "ca.json: the ca's url"},
-		{"root.crt", "", "root.crt is damaged"},
+		{"root.crt", "", "root.crt: holds no whole"},
 		{"root.crt", disktest.Read(t, frozenDir, "issuer.crt"), "not the root"},
 		{"issuer.crt", disktest.Read(t, other, "issuer.crt"), "was not issued by"},
 		{"issuer-keyset.json", disktest.Read(t, frozenDir, "root-keyset.json"), "is not the key of"},

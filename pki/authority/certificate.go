@@ -9,6 +9,8 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"math/big"
+	"slices"
 	"time"
 
 	"github.com/cloudflare/cfssl/config"
@@ -31,6 +33,7 @@ type profile struct {
 	usages     []string
 	constraint config.CAConstraint
 	lifetime   time.Duration
+	serial     *big.Int // nil for a random one
 }
 
 func rootProfile(cluster pki.Name, id pki.ClusterID) profile {
@@ -48,8 +51,17 @@ func issuerProfile(cluster pki.Name, id pki.ClusterID) profile {
 	return p
 }
 
+// numbered names a later generation's certificate apart, or verifiers would take a
+// cross-signed root for a self-signed one.
+func (p profile) numbered(generation int) profile {
+	p.subject.CN = fmt.Sprint(p.subject.CN, " ", generation)
+	return p
+}
+
 // An identity has no host name, so no HTTPS client takes it for a server.
-func identityProfile(cluster pki.Name, invitation Invitation) profile {
+func identityProfile(cluster pki.Name, invitation Invitation, key pki.PublicKey) profile {
+	var random [8]byte
+	rand.Read(random[:])
 	names := []csr.Name{{O: string(cluster), L: string(invitation.Zone)}}
 	for _, group := range invitation.Groups {
 		names = append(names, csr.Name{OU: string(group)})
@@ -59,6 +71,7 @@ func identityProfile(cluster pki.Name, invitation Invitation) profile {
 		altNames: []string{fmt.Sprintf("spiffe://%s/%s/%s", cluster, invitation.Role, invitation.Name)},
 		usages:   []string{"digital signature", "client auth", "server auth"},
 		lifetime: invitation.CertTTL,
+		serial:   key.ID().Serial(random),
 	}
 }
 
@@ -85,9 +98,10 @@ func (p profile) sign(request []byte, parent *x509.Certificate, key *signingKey,
 		}
 	}
 	cfssl, err := local.NewSigner(key, parent, x509.ECDSAWithSHA256, &config.Signing{Default: &config.SigningProfile{
-		Usage:        p.usages,
-		CAConstraint: p.constraint,
-		Expiry:       p.lifetime,
+		Usage:                       p.usages,
+		CAConstraint:                p.constraint,
+		Expiry:                      p.lifetime,
+		ClientProvidesSerialNumbers: p.serial != nil,
 		// Without this list, cfssl copies the request's names and extensions.
 		CSRWhitelist: &config.CSRWhitelist{PublicKey: true, PublicKeyAlgorithm: true},
 	}})
@@ -98,7 +112,8 @@ func (p profile) sign(request []byte, parent *x509.Certificate, key *signingKey,
 		Request:   string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: request})),
 		Subject:   &p.subject,
 		Hosts:     p.altNames,
-		NotBefore: now.Add(-backdating),
+		NotBefore: now.Add(-pki.Backdating),
+		Serial:    p.serial,
 		NotAfter:  notAfter,
 	})
 	if err != nil {
@@ -117,20 +132,31 @@ func (p profile) signOwn(subject crypto.Signer, parent *x509.Certificate, key *s
 }
 
 // ServerCertificate returns a short-lived certificate, with a new key, for the
-// CA's own HTTPS server. Its chain ends with the root, which a token only pins.
+// CA's own HTTPS server. Its chain has the roots too, which a token only pins.
 func (a *Authority) ServerCertificate(now time.Time) (*tls.Certificate, error) {
-	if a.locked != nil {
-		return nil, a.locked
+	e, err := a.present()
+	if err != nil {
+		return nil, err
+	}
+	if e.locked != nil {
+		return nil, e.locked
 	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, fmt.Errorf("generate a key: %w", err)
 	}
-	leaf, err := serverProfile(a.trust.Cluster(), a.url.Hostname()).signOwn(key, a.issuer, a.key, now)
+	leaf, err := serverProfile(e.trust.Cluster(), a.url.Hostname()).signOwn(key, e.issuer(), e.key, now)
 	if err != nil {
 		return nil, err
 	}
-	return &tls.Certificate{Certificate: [][]byte{leaf.Raw, a.issuer.Raw, a.root.Raw}, PrivateKey: key, Leaf: leaf}, nil
+	chain := e.chain(leaf, maxServerRoots)
+	var roots []*x509.Certificate
+	for _, generation := range slices.Backward(e.trust.Generations()) {
+		if len(roots) <= maxServerRoots && !slices.Contains(roots, generation.Root) {
+			roots, chain = append(roots, generation.Root), append(chain, generation.Root.Raw)
+		}
+	}
+	return &tls.Certificate{Certificate: chain, PrivateKey: key, Leaf: leaf}, nil
 }
 
 func stamp(at time.Time) string { return at.UTC().Format(time.RFC3339) }

@@ -53,7 +53,7 @@ func TestCertificateSaysWhatTheInvitationSaidAndNothingThatTheRequestAsked(t *te
 
 	got, err := ca.Trust().Verify(chain, now.Add(-5*time.Minute))
 	want := pki.Identity{
-		Name: "peer-1", Role: pki.Peer, Groups: []pki.Name{"dev", "ops"}, Zone: "east", Key: keys.PublicKey(), Expires: now.Add(time.Minute),
+		Name: "peer-1", Role: pki.Peer, Groups: []pki.Name{"dev", "ops"}, Zone: "east", Key: keys.PublicKey(), Issued: now, Expires: now.Add(time.Minute),
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)

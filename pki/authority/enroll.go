@@ -34,9 +34,6 @@ type Request struct {
 // same token with the same keys gets the same answer again, even after the token
 // has expired, so a lost reply costs nothing. A refusal spends nothing.
 func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) (Enrolment, error) {
-	if a.locked != nil {
-		return Enrolment{}, a.locked
-	}
 	hash := hashSecret(request.Secret)
 	invited, err := a.readToken(hash)
 	if err != nil {
@@ -50,20 +47,24 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 		return Enrolment{}, err
 	}
 
-	lock, err := lockState(ctx, a.dir)
+	e, unlock, err := a.lockToSign(ctx)
 	if err != nil {
 		return Enrolment{}, err
 	}
-	defer lock.Close()
-	switch holder, err := a.readIdentity(invited.Name); {
+	defer unlock()
+
+	holder, err := a.readIdentity(invited.Name)
+	switch {
 	case err != nil:
 		return Enrolment{}, err
-	case holder == nil:
-	case holder.tokenHash != hash:
+	case bytes.Equal(holder.key(), invited.replaces):
+	case holder == nil || holder.stored.TokenHash != hash:
 		return Enrolment{}, fault.Denied.Errorf("token is for %s, who is already enrolled", invited.Name).
 			WithHint("names are unique; ask for a token with another")
 	case holder.Key != key || !bytes.Equal(holder.EncryptionKey, request.EncryptionKey):
 		return Enrolment{}, fault.Denied.Errorf("token was already used").WithHint("a token works once; " + askAgainHint)
+	case holder.Revoked:
+		return Enrolment{}, pki.Revoked(holder.Name)
 	default:
 		return holder.Enrolment, nil
 	}
@@ -71,15 +72,54 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 		return Enrolment{}, fault.Denied.Errorf("token expired at %s, and it is %s at the ca", stamp(invited.Expires), stamp(now)).
 			WithHint(askAgainHint)
 	}
-	if err := a.checkKeyUnused(key); err != nil {
+	return a.admit(e, invited.Invitation, holder, key, request, now)
+}
+
+// Sign is [Authority.Invite] and [Authority.Enroll] in one step, for a request that was
+// brought by hand. For the key that the name already has, it renews the certificate as that
+// is, even if it has expired.
+func (a *Authority) Sign(ctx context.Context, invitation Invitation, request Request, now time.Time) (Enrolment, error) {
+	key, err := a.provenKey(request)
+	if err != nil {
 		return Enrolment{}, err
 	}
-	return a.issue(invited.Invitation, request, now)
+	e, unlock, err := a.lockToSign(ctx)
+	if err != nil {
+		return Enrolment{}, err
+	}
+	defer unlock()
+	if err := invitation.complete(e, now); err != nil {
+		return Enrolment{}, err
+	}
+	holder, err := a.readIdentity(invitation.Name)
+	if err != nil {
+		return Enrolment{}, err
+	}
+	renews := holder != nil && holder.Key == key
+	invitation.Replace = invitation.Replace || renews
+	if err := invitation.checkAgainst(holder); err != nil {
+		return Enrolment{}, err
+	}
+	if renews {
+		return a.reissue(e, holder, request.CSR, now)
+	}
+	return a.admit(e, invitation, holder, key, request, now)
 }
 
 // provenKey returns the key that signed both parts of the request.
 func (a *Authority) provenKey(request Request) (pki.PublicKey, error) {
-	csr, err := x509.ParseCertificateRequest(request.CSR)
+	public, err := keyIn(request.CSR)
+	if err != nil {
+		return pki.PublicKey{}, err
+	}
+	if !isEncryptionKey(request.EncryptionKey) {
+		return pki.PublicKey{}, fault.Invalid.Errorf("an identity's encryption key must be x-wing")
+	}
+	return public, a.Trust().CheckSignature(public, pki.EncryptionKeyPurpose, request.EncryptionKey, request.EncryptionKeySignature)
+}
+
+func keyIn(request []byte) (pki.PublicKey, error) {
+	csr, err := x509.ParseCertificateRequest(request)
 	if err != nil {
 		return pki.PublicKey{}, fault.Invalid.Errorf("damaged certificate request")
 	}
@@ -90,11 +130,7 @@ func (a *Authority) provenKey(request Request) (pki.PublicKey, error) {
 	if csr.CheckSignature() != nil {
 		return pki.PublicKey{}, fault.Unverified.Errorf("bad certificate request signature")
 	}
-	if !isEncryptionKey(request.EncryptionKey) {
-		return pki.PublicKey{}, fault.Invalid.Errorf("an identity's encryption key must be x-wing")
-	}
-	public := pki.PublicKey(key)
-	return public, a.trust.CheckSignature(public, pki.EncryptionKeyPurpose, request.EncryptionKey, request.EncryptionKeySignature)
+	return pki.PublicKey(key), nil
 }
 
 func isEncryptionKey(key []byte) bool {
@@ -107,6 +143,9 @@ func isEncryptionKey(key []byte) bool {
 
 // checkKeyUnused keeps a key to one name, so that a signature has one author.
 func (a *Authority) checkKeyUnused(key pki.PublicKey) error {
+	if a.Trust().Revokes(key.ID()) {
+		return fault.Denied.Errorf("these keys have been revoked").WithHint("enrol in a new --dir")
+	}
 	indexed, err := readRecord[keyRecord](a.keyPath(key))
 	if indexed == nil {
 		return err
@@ -123,27 +162,39 @@ func (a *Authority) keyPath(key pki.PublicKey) string {
 	return a.recordPath(keysDir, hex.EncodeToString(key[:]))
 }
 
-func (a *Authority) issue(invitation Invitation, request Request, now time.Time) (Enrolment, error) {
-	leaf, err := identityProfile(a.trust.Cluster(), invitation).sign(request.CSR, a.issuer, a.key, now)
+// admit gives a name to a key, and revokes that of its former holder, if it has one.
+func (a *Authority) admit(e *edition, invitation Invitation, former *nameHolder, key pki.PublicKey, request Request, now time.Time) (Enrolment, error) {
+	if err := a.checkKeyUnused(key); err != nil {
+		return Enrolment{}, err
+	}
+	chain, err := e.certify(invitation, key, request.CSR, now)
 	if err != nil {
 		return Enrolment{}, err
 	}
 	r := identityRecord{
 		Version:                caproto.Version,
 		TokenHash:              hashSecret(request.Secret),
-		Chain:                  [][]byte{leaf.Raw, bytes.Clone(a.issuer.Raw)},
+		Chain:                  chain,
 		EncryptionKey:          request.EncryptionKey,
 		EncryptionKeySignature: request.EncryptionKeySignature,
+		CertTTLMS:              invitation.CertTTL.Milliseconds(),
 	}
 	enrolment, err := a.enrolmentOf(invitation.Name, r)
 	if err != nil {
 		return Enrolment{}, fault.Other.Errorf("issued an unusable certificate: %w", err)
 	}
-	if err := writeRecord(a.keyPath(enrolment.Key), keyRecord{Version: caproto.Version, Name: invitation.Name}, disk.Replace); err != nil {
-		return Enrolment{}, err
+	// First, so that no crash leaves a name with two keys.
+	if former != nil {
+		if err := a.revoke(e, former, superseded, now); err != nil {
+			return Enrolment{}, err
+		}
 	}
-	if err := writeRecord(a.recordPath(identitiesDir, string(invitation.Name)), r, disk.Create); err != nil {
-		return Enrolment{}, err
+	return enrolment, a.writeEnrolment(enrolment, r)
+}
+
+func (a *Authority) writeEnrolment(enrolment Enrolment, r identityRecord) error {
+	if err := writeRecord(a.keyPath(enrolment.Key), keyRecord{Version: caproto.Version, Name: enrolment.Name}, disk.Replace); err != nil {
+		return err
 	}
-	return enrolment, nil
+	return a.writeIdentity(enrolment.Name, r)
 }

@@ -2,7 +2,10 @@ package authority
 
 import (
 	"fmt"
+	"os"
+	"time"
 
+	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
@@ -14,6 +17,9 @@ type Enrolment struct {
 	Chain                  [][]byte // DER, leaf first
 	EncryptionKey          []byte
 	EncryptionKeySignature []byte
+	Revoked                bool
+	Reason                 string // for that, if one was given
+	Recalled               bool   // from the ledger, and not readmitted yet
 }
 
 // Names returns the enrolled names in order, at the cost of listing one folder.
@@ -48,19 +54,45 @@ func (a *Authority) Enrolled() ([]Enrolment, error) {
 
 // Lookup returns the enrolment of name, or a not-found error.
 func (a *Authority) Lookup(name pki.Name) (Enrolment, error) {
-	holder, err := a.readIdentity(name)
+	holder, err := a.requireIdentity(name)
 	if err != nil {
 		return Enrolment{}, err
-	}
-	if holder == nil {
-		return Enrolment{}, fault.NotFound.Errorf("%s is not enrolled", name)
 	}
 	return holder.Enrolment, nil
 }
 
+// Changed returns when the enrolment of name last did, at far less cost than a lookup.
+func (a *Authority) Changed(name pki.Name) (time.Time, error) {
+	info, err := os.Stat(a.recordPath(identitiesDir, string(name)))
+	if err != nil {
+		return time.Time{}, err
+	}
+	return info.ModTime(), nil
+}
+
 type nameHolder struct {
 	Enrolment
-	tokenHash string
+	stored identityRecord
+}
+
+// key is nil if the name has no holder.
+func (h *nameHolder) key() []byte {
+	if h == nil {
+		return nil
+	}
+	return h.Key[:]
+}
+
+func (a *Authority) requireIdentity(name pki.Name) (*nameHolder, error) {
+	holder, err := a.readIdentity(name)
+	if holder == nil && err == nil {
+		return nil, fault.NotFound.Errorf("%s is not enrolled", name).WithHint("ca list shows who is")
+	}
+	return holder, err
+}
+
+func (a *Authority) writeIdentity(name pki.Name, r identityRecord) error {
+	return writeRecord(a.recordPath(identitiesDir, string(name)), r, disk.Replace)
 }
 
 // readIdentity returns nil for a name that is not enrolled.
@@ -77,18 +109,19 @@ func (a *Authority) readIdentity(name pki.Name) (*nameHolder, error) {
 	if err != nil {
 		return nil, fault.Other.Errorf("%s is damaged: %w", path, err)
 	}
-	return &nameHolder{Enrolment: enrolment, tokenHash: r.TokenHash}, nil
+	return &nameHolder{Enrolment: enrolment, stored: *r}, nil
 }
 
 func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, error) {
-	identity, err := a.trust.VerifyIssued(r.Chain)
+	trust := a.Trust()
+	identity, err := trust.VerifyIssued(r.Chain)
 	if err != nil {
 		return Enrolment{}, err
 	}
 	if identity.Name != name {
 		return Enrolment{}, fmt.Errorf("the certificate is that of %s", identity.Name)
 	}
-	if err := a.trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, r.EncryptionKey, r.EncryptionKeySignature); err != nil {
+	if err := trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, r.EncryptionKey, r.EncryptionKeySignature); err != nil {
 		return Enrolment{}, err
 	}
 	return Enrolment{
@@ -96,5 +129,8 @@ func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, err
 		Chain:                  r.Chain,
 		EncryptionKey:          r.EncryptionKey,
 		EncryptionKeySignature: r.EncryptionKeySignature,
+		Revoked:                trust.Revokes(identity.Key.ID()),
+		Reason:                 r.Reason,
+		Recalled:               r.Recalled,
 	}, nil
 }

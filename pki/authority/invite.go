@@ -1,6 +1,7 @@
 package authority
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
 	"fmt"
@@ -21,34 +22,35 @@ type Invitation struct {
 	Zone    pki.Name      // for a peer only
 	TTL     time.Duration // of the token; an hour if zero
 	CertTTL time.Duration // of the certificate, from enrolment; 30 days if zero
+	Replace bool          // give an enrolled name a new key, and revoke its old one then
 }
 
 // OpenInvitation is an invitation whose token can still be used.
 type OpenInvitation struct {
 	Invitation
 	Expires time.Time
+
+	replaces []byte
 }
 
-// Invite returns a token for a name that is not enrolled. The CA keeps only its
-// hash. Of several tokens for one name, the first to be used wins.
+// Invite returns a token for a name that is not enrolled, or whose key is to be replaced.
+// The CA keeps only its hash. Of several tokens for one name, the first to be used wins.
 func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, err error) {
-	invitation.TTL = cmp.Or(invitation.TTL, defaultTokenTTL)
-	invitation.CertTTL = cmp.Or(invitation.CertTTL, defaultCertTTL)
-	invitation.Groups = slices.Compact(slices.Sorted(slices.Values(invitation.Groups)))
-	if err := invitation.check(); err != nil {
+	e, err := a.present()
+	if err != nil {
 		return "", err
 	}
-	if now.Add(invitation.CertTTL).After(a.issuer.NotAfter) {
-		return "", fault.Invalid.Errorf("the certificate would outlive its issuer, which expires at %s", stamp(a.issuer.NotAfter)).
-			WithHint("give a shorter --cert-ttl")
-	}
-	switch holder, err := a.readIdentity(invitation.Name); {
-	case err != nil:
+	if err := invitation.complete(e, now); err != nil {
 		return "", err
-	case holder != nil:
-		return "", fault.Invalid.Errorf("%s is already enrolled", invitation.Name).WithHint("names are unique; choose another")
 	}
-	made := caproto.Token{Pin: caproto.PinOf(a.root.Raw), URL: a.URL()}
+	holder, err := a.readIdentity(invitation.Name)
+	if err == nil {
+		err = invitation.checkAgainst(holder)
+	}
+	if err != nil {
+		return "", err
+	}
+	made := caproto.Token{Pin: caproto.PinOf(e.trust.Root().Raw), URL: a.URL()}
 	rand.Read(made.Secret[:])
 	err = writeRecord(a.recordPath(tokensDir, hashSecret(made.Secret[:])), tokenRecord{
 		Version:   caproto.Version,
@@ -58,6 +60,7 @@ func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, 
 		Zone:      invitation.Zone,
 		CertTTLMS: invitation.CertTTL.Milliseconds(),
 		Created:   now.UTC(),
+		Replaces:  holder.key(),
 		Expires:   now.Add(invitation.TTL).UTC(),
 	}, disk.Create)
 	if err != nil {
@@ -66,7 +69,36 @@ func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, 
 	return made.Encode(), nil
 }
 
-func (i Invitation) check() error {
+// complete fills in the defaults, and checks the result.
+func (i *Invitation) complete(e *edition, now time.Time) error {
+	i.TTL, i.CertTTL = cmp.Or(i.TTL, defaultTokenTTL), cmp.Or(i.CertTTL, defaultCertTTL)
+	i.Groups = slices.Compact(slices.Sorted(slices.Values(i.Groups)))
+	if err := i.check(); err != nil {
+		return err
+	}
+	if end := e.issuer().NotAfter; now.Add(i.CertTTL).After(end) {
+		return fault.Invalid.Errorf("the certificate would outlive its issuer, which expires at %s", stamp(end)).
+			WithHint("give a shorter --cert-ttl, or run ca rotate")
+	}
+	return nil
+}
+
+// checkAgainst takes the present holder of the name, or nil.
+func (i *Invitation) checkAgainst(holder *nameHolder) error {
+	switch {
+	case holder == nil && i.Replace:
+		return fault.Invalid.Errorf("%s is not enrolled, and has no key to replace", i.Name)
+	case holder == nil:
+		return nil
+	case !i.Replace:
+		return fault.Invalid.Errorf("%s is already enrolled", i.Name).WithHint("names are unique; choose another, or give this one a new key with --replace")
+	case holder.Role != i.Role:
+		return fault.Invalid.Errorf("%s has the role %s, and a name keeps its role", i.Name, holder.Role)
+	}
+	return nil
+}
+
+func (i *Invitation) check() error {
 	if _, err := pki.ParseName(string(i.Name)); err != nil {
 		return err
 	}
@@ -106,7 +138,14 @@ func (a *Authority) Invitations(now time.Time) ([]OpenInvitation, error) {
 		if err != nil {
 			return nil, err
 		}
-		if invited != nil && now.Before(invited.Expires) && !exists(a.recordPath(identitiesDir, string(invited.Name))) {
+		if invited == nil || !now.Before(invited.Expires) {
+			continue
+		}
+		holder, err := a.readIdentity(invited.Name)
+		if err != nil {
+			return nil, err
+		}
+		if bytes.Equal(holder.key(), invited.replaces) {
 			open = append(open, *invited)
 		}
 	}
@@ -130,9 +169,10 @@ func (a *Authority) readToken(hash string) (*OpenInvitation, error) {
 		Zone:    r.Zone,
 		TTL:     r.Expires.Sub(r.Created),
 		CertTTL: time.Duration(r.CertTTLMS) * time.Millisecond,
+		Replace: r.Replaces != nil,
 	}
 	if err := invitation.check(); err != nil {
 		return nil, fault.Other.Errorf("%s is damaged: %w", path, err)
 	}
-	return &OpenInvitation{Invitation: invitation, Expires: r.Expires}, nil
+	return &OpenInvitation{Invitation: invitation, Expires: r.Expires, replaces: r.Replaces}, nil
 }

@@ -11,8 +11,11 @@ const (
 	issuerLifetime = 10 * year
 	// The server's key is in memory only, and cheap to replace.
 	serverLifetime = 7 * day
-	// A new certificate works at once on a machine whose clock is behind.
-	backdating = 5 * time.Minute
+	// A party that is so many roots behind can still check the CA's server.
+	maxServerRoots = 8
+	// Past this many valid certificates, an identity gets another only when that is due.
+	maxValid  = 16
+	maxReason = 200
 
 	defaultURL      = "https://127.0.0.1:7400"
 	defaultTokenTTL = time.Hour

@@ -35,9 +35,10 @@ type tokenRecord struct {
 	CertTTLMS int64      `json:"cert_ttl_ms"`
 	Created   time.Time  `json:"created"`
 	Expires   time.Time  `json:"expires"`
+	Replaces  []byte     `json:"replaces,omitempty"` // the key that the name has until then
 }
 
-// identityRecord is identities/NAME.json. Creating it takes the name and spends
+// identityRecord is identities/NAME.json. Writing it takes the name and spends
 // the token in one step, so no crash can do one without the other.
 type identityRecord struct {
 	Version                int      `json:"version"`
@@ -45,10 +46,21 @@ type identityRecord struct {
 	Chain                  [][]byte `json:"chain"`
 	EncryptionKey          []byte   `json:"encryption_key"`
 	EncryptionKeySignature []byte   `json:"encryption_key_signature"`
+	CertTTLMS              int64    `json:"cert_ttl_ms,omitempty"`
+	// Earlier certificates of this key, while they are valid. A CRL has to list them.
+	Earlier      []certificateRecord `json:"earlier,omitempty"`
+	ReadmitUntil time.Time           `json:"readmit_until,omitzero"`
+	Recalled     bool                `json:"recalled,omitempty"`
+	Reason       string              `json:"revocation_reason,omitempty"`
+}
+
+type certificateRecord struct {
+	Serial  []byte    `json:"serial"`
+	Expires time.Time `json:"expires"`
 }
 
 // keyRecord is keys/KEY.json, an index. It is written before the identity, and
-// counts only if that identity exists and has the key.
+// counts only if that identity exists and has the key. A key that it had is revoked.
 type keyRecord struct {
 	Version int      `json:"version"`
 	Name    pki.Name `json:"name"`

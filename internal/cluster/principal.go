@@ -1,0 +1,60 @@
+package cluster
+
+import (
+	"time"
+
+	"example.com/orthant/internal/delegation"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+// Principal is the identity on whose rights a call or a record rests.
+type Principal struct {
+	pki.Identity
+	Delegation *delegation.Delegation // nil unless a gateway acts for it
+}
+
+// Revokes reports whether the bulletin or the ledger has a key's revocation.
+func (v *View) Revokes(key pki.PublicKey) bool {
+	id := key.ID()
+	return v.Self().Trust().Revokes(id) || v.State().Revokes(id)
+}
+
+// ActingFor returns the user for whom a gateway may act now.
+func (v *View) ActingFor(gateway pki.Name, id delegation.ID) (Principal, error) {
+	state := v.State()
+	switch d := state.Delegation(id); {
+	case d == nil || d.Gateway != gateway:
+		return Principal{}, fault.Denied.Errorf("the token is revoked, unknown or for another gateway")
+	case !time.Now().Before(d.Expires):
+		return Principal{}, fault.Denied.Errorf("the token expired at %s", d.Expires.Format(time.RFC3339))
+	case v.Revokes(d.UserKey):
+		return Principal{}, pki.Revoked(d.User)
+	default:
+		user, _ := state.Identity(d.User) // known, since it has made a statement
+		return Principal{user, d}, nil
+	}
+}
+
+// Behind returns who answers now for a verified record. It fails if nobody does any more,
+// and the record then counts only as far as replicas vouch for it.
+func (v *View) Behind(r *record.Record) (Principal, error) {
+	key, proof := r.Authority()
+	author, _ := v.State().Identity(r.Author())
+	if author.Key != key || v.Revokes(key) {
+		return Principal{}, pki.Revoked(r.Author())
+	}
+	if proof == (delegation.Proof{}) {
+		return Principal{Identity: author}, nil
+	}
+	return v.ActingFor(author.Name, proof.ID())
+}
+
+// OwnerStandsBy reports whether an access list needs nobody's word but its signer's.
+func (v *View) OwnerStandsBy(list *record.Record) bool {
+	principal, err := v.Behind(list)
+	return err == nil && list.Kind == wire.Kind_KIND_ACCESS && principal.Name == list.Key.Owner() &&
+		(principal.Delegation == nil || principal.Delegation.Covers(delegation.Grant, list.Key))
+}
