@@ -6,13 +6,13 @@ FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./client ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster content coordinator discovery fanout feed ledger listing node quorum repair replica store watch)
+	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger listing node quorum repair replica store watch)
 # The race detector would spend most of its time on pure arithmetic, and on long
 # tests that take the same paths as others.
 UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 REPETITIVE = TestOneLiar|TestThreeCopies|TestFourCopies/(replays|denies)|TestJoinsKeep/1|TestJoinersTakeOver|TestALongTrail
-# Between them these fail, relay, flood, copy and leave.
-STORMS = TestOneWorks|TestAFlood|TestARemoved|TestAWiped|TestCircuits
+# Between them these fail, relay, flood, copy, leave and revoke.
+STORMS = TestOneWorks|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds
 
 .PHONY: build demo test soak race lint fuzz generate
 

@@ -1,0 +1,133 @@
+package tests
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"example.com/orthant/internal/fault/faulttest"
+)
+
+const checkWithOpenSSL = "openssl verify -x509_strict -crl_check -CAfile %[1]s/root.crt -CRLfile crl.pem -untrusted %[1]s/identity.crt %[1]s/identity.crt"
+
+func TestOpenSSLRejectsWhatIsRevoked(t *testing.T) {
+	t.Parallel()
+	if _, err := exec.LookPath("openssl"); err != nil && os.Getenv("CI") != "true" {
+		t.Skip("there is no openssl")
+	}
+	c := startCluster(t, 0)
+	c.enrol("alice", "client")
+	// Under the first issuer, a later one, and a later root.
+	for i, rotation := range []string{"true", "ca rotate --dir ca", "ca rotate --dir ca --root"} {
+		name := fmt.Sprint("user", i)
+		c.run(rotation + "; peer renew --dir alice")
+		c.enrol(name, "client")
+		c.run("ca crl --dir ca > crl.pem; " + fmt.Sprintf(checkWithOpenSSL, name))
+		c.run(fmt.Sprintf("cp -r %s before%d; peer renew --dir %[1]s; ca revoke --dir ca %[1]s --reason keyCompromise; ca crl --dir ca > crl.pem", name, i))
+		for _, dir := range []string{name, fmt.Sprint("before", i)} {
+			if stdout, stderr, status := c.try(fmt.Sprintf(checkWithOpenSSL, dir)); status == 0 || !strings.Contains(stdout+stderr, "certificate revoked") {
+				t.Errorf("%s: status %d: %s%s", dir, status, stdout, stderr)
+			}
+		}
+		c.want(fmt.Sprintf(checkWithOpenSSL, "alice"), "alice/identity.crt: OK\n")
+	}
+}
+
+func TestRevokingAndReplacing(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 2)
+	c.run("echo kept | peer put --dir bob bob/a; ca crl --dir ca > old.pem")
+	watch := c.serve("peer watch --dir bob bob/", "watching")
+	c.run("ca revoke --dir ca bob")
+	if _ = watch.wait(); watch.state.ExitCode() != 4 {
+		t.Errorf("the watch ended with %v", watch.err)
+	}
+	c.refused(4, "bob has been revoked", "peer get --dir bob bob/a")
+	c.refused(4, "bob has been revoked", "peer renew --dir bob")
+	c.run(`ca list --dir ca | grep -q '^bob .* revoked'`)
+	c.run(`peer enroll --dir bob2 --token "$(ca token --dir ca bob --role client --replace)"`)
+	c.want("peer get --dir bob2 bob/a", "kept\n")
+
+	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	if _, stderr, status := c.try("ca revoke --dir ca bob"); status != 0 || !strings.Contains(stderr, "push-crl") {
+		t.Errorf("with no server, ca revoke has status %d and says %q", status, stderr)
+	}
+	c.run("peer get --dir bob2 bob/a; ca crl --dir ca | peer cluster push-crl --dir alice")
+	c.refused(4, "bob has been revoked", "peer get --dir bob2 bob/a")
+	c.refused(6, "is older", "peer cluster push-crl --dir alice old.pem")
+	c.refused(2, "not a whole revocation list", "ca crl --dir ca | head -n 12 | peer cluster push-crl --dir alice")
+}
+
+func TestAMachineThatNeverReachesTheCA(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	c.run("peer enroll --dir carol --request carol --root ca/root.crt > request")
+	c.run("ca sign --dir ca request --name carol --role client > reply")
+	c.refused(2, "has made no request", "peer enroll --dir dave --reply reply")
+	c.run("peer enroll --dir dave --request dave --root ca/root.crt > other")
+	c.refused(4, "another keyset", "peer enroll --dir dave --reply reply", "dave")
+	c.run("peer enroll --dir carol --reply reply; echo offline | peer put --dir carol carol/a --peers " + c.addresses[0])
+	c.refused(2, "names no ca", "peer renew --dir carol")
+
+	c.run("mv ca/root-keyset.json safe; ca rotate --dir ca --root --root-key safe --grace 0s")
+	c.await("the peer has renewed", func() bool { _, _, status := c.try("peer status --dir alice"); return status == 0 })
+	c.refused(4, "retired", "peer get --dir carol carol/a")
+	c.run("peer renew --dir carol --request > request; ca sign --dir ca request --name carol --role client > reply; peer renew --dir carol --reply reply")
+	c.want("peer get --dir carol carol/a", "offline\n")
+	if _, stderr, status := c.try("ca sign --dir ca request --name carol --role admin"); status != 2 {
+		t.Errorf("a renewal as an admin has status %d: %s", status, stderr)
+	}
+}
+
+func TestTheDoctor(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	findings := func() (all []string) {
+		for line := range strings.Lines(c.run("peer doctor --dir alice --json")) {
+			check := fields(t, line, "check level detail hint")
+			all = append(all, strings.ReplaceAll(check["check"]+" "+check["level"], `"`, ""))
+		}
+		return all
+	}
+	want := []string{"certificate ok", "issuer ok", "root ok", "ca ok", "peer ok"}
+	if got := findings(); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+	c.run(`peer enroll --dir brief --token "$(ca token --dir ca brief --role client --cert-ttl 3s)"`)
+	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	if want[3] = "ca warning"; !slices.Equal(findings(), want) {
+		t.Errorf("with no ca: %q", findings())
+	}
+	c.await("the expiry", func() bool {
+		stdout, _, status := c.try("peer doctor --dir brief")
+		return status == 1 && strings.Contains(stdout, "expired at") && strings.Contains(stdout, "ca readmit")
+	})
+	c.serve("ca serve --dir ca", "is serving")
+	c.refused(4, "expired at", "peer status --dir brief")
+	c.run("ca readmit --dir ca brief; peer renew --dir brief")
+}
+
+func TestRacingEnrolmentsYieldOneCertificateAcrossACrash(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 0)
+	for round := range 8 {
+		name := fmt.Sprint("user", round)
+		c.run(fmt.Sprintf("ca token --dir ca %s --role client > token", name))
+		enrol := func(rival int) string { return fmt.Sprintf("peer enroll --dir %s-%d --token-file token", name, rival) }
+		rivals := []*server{c.start(enrol(0)), c.start(enrol(1))}
+		time.Sleep(time.Duration(round*round) * 2 * time.Millisecond)
+		_ = c.ca.signal(syscall.SIGKILL) // it ends with an error
+		c.ca = c.serve("ca serve --dir ca", "is serving")
+		for i, rival := range rivals {
+			if rival.wait() != nil {
+				c.try(enrol(i))
+			}
+		}
+		c.want(fmt.Sprintf("ls %s-*/identity.crt | wc -l", name), "1\n")
+	}
+}
