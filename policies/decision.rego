@@ -19,10 +19,13 @@ decision := {"allow": false, "rule": "blocked"} if {
 	rule := min(custom.allow)
 } else := {"allow": false, "rule": stock.refusal}
 
-# No custom rule may stop the calls that it would take to replace that rule.
+# No custom rule may keep anyone from hearing of a revocation, or from revoking a token.
+runs_cluster if input.action in {"follow", "submit"}
+
+# Nor may one stop the other calls that it would take to replace that rule.
 runs_cluster if {
 	input.subject.role in {"admin", "peer"}
-	input.action in {"follow", "submit", "coordinate", "relay"}
+	input.action in {"coordinate", "relay"}
 }
 
 # Nor may one stop repair.

@@ -45,14 +45,12 @@ test_custom_rules_neither_stop_nor_widen_repair if {
 	data.orthant.decision == denied("not a replica") with input as object.union(facts, {"holds": false}) with data.orthant.custom as custom
 }
 
-test_custom_deny_spares_only_those_who_run_the_ledger if {
+test_custom_deny_spares_only_the_ledger if {
 	spared := {[role, action] |
 		some role in data.orthant.stock_test.roles
 		some action in {"follow", "submit", "coordinate", "relay", "read"}
 		decide("alice", action, {"role": role}).allow with data.orthant.custom as {"deny": {"closed"}}
 	}
-	spared == {
-		["admin", "follow"], ["admin", "submit"], ["admin", "relay"],
-		["peer", "follow"], ["peer", "submit"], ["peer", "relay"], ["peer", "coordinate"],
-	}
+	everyone := {[role, action] | some role in data.orthant.stock_test.roles; some action in {"follow", "submit"}}
+	spared == everyone | {["admin", "relay"], ["peer", "relay"], ["peer", "coordinate"]}
 }

@@ -8,6 +8,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -16,6 +17,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"example.com/orthant/policies"
 )
@@ -107,6 +109,10 @@ func (e *Engine) Decide(ctx context.Context, facts Facts) Decision {
 		if decision, ok := results[0].Expressions[0].Value.(Decision); ok {
 			return decision
 		}
+	}
+	// Its text could quote a list that the caller may not see.
+	if failure, ok := errors.AsType[*topdown.Error](err); ok && failure.Location != nil {
+		return Decision{Rule: fmt.Sprintf("policy failed at %s:%d", failure.Location.File, failure.Location.Row)}
 	}
 	return Decision{Rule: "policy failed"}
 }

@@ -68,7 +68,7 @@ func TestCustomRulesAddAndOverride(t *testing.T) {
 func TestBrokenCustomRulesFailButLeaveTheLedgerOpen(t *testing.T) {
 	engine := customEngine(t, `deny contains "outside" if not net.cidr_contains("10.0.0.0/8", input.remote)`)
 	facts := call("alice", pki.Client, Read)
-	if got := engine.Decide(t.Context(), facts); got != (Decision{Rule: "policy failed"}) {
+	if got := engine.Decide(t.Context(), facts); got != (Decision{Rule: "policy failed at custom.rego:2"}) {
 		t.Errorf("with an unknown address: got %+v, want a failure", got)
 	}
 	facts.Remote = netip.MustParseAddr("::ffff:10.1.2.3")
@@ -94,7 +94,7 @@ func TestAnythingButADecisionFails(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := engine.Decide(t.Context(), call("alice", pki.Client, Read)); got != (Decision{Rule: "policy failed"}) {
+		if got := engine.Decide(t.Context(), call("alice", pki.Client, Read)); got.Allow || got.Failed || !strings.HasPrefix(got.Rule, "policy failed") {
 			t.Errorf("%s: got %+v, want a failure", rules, got)
 		}
 	}
