@@ -3,6 +3,7 @@ package pki
 import (
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -21,6 +22,9 @@ const (
 // ErrUntimely marks the refusal of a certificate that has expired, is not yet valid, or
 // is from an issuer that has retired.
 var ErrUntimely = errors.New("certificate")
+
+// ErrRetired marks the last of those.
+var ErrRetired = fmt.Errorf("%w is from an issuer that retired", ErrUntimely)
 
 // Verify returns the identity in a chain of DER certificates, leaf first, if the
 // cluster's CA issued it, it is valid at now, and its key is not revoked.
@@ -116,7 +120,7 @@ func (t *Trust) retirement(generation int) time.Time {
 
 func (t *Trust) checkRetirement(generation int, now time.Time) error {
 	if generation < t.Rotations() && !now.Before(t.retirement(generation)) {
-		return fault.Denied.Errorf("%w is from an issuer that retired at %s, and it is %s here", ErrUntimely, stamp(t.retirement(generation)), stamp(now)).
+		return fault.Denied.Errorf("%w at %s, and it is %s here", ErrRetired, stamp(t.retirement(generation)), stamp(now)).
 			WithHint("its holder gets a new one with peer renew")
 	}
 	return nil

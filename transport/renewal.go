@@ -162,7 +162,8 @@ func (r *review) run(due bool) time.Duration {
 	if errors.Is(err, pki.ErrRevoked) {
 		hangUp(r.conn, err)
 	} else if err != nil {
-		hangUp(r.conn, fault.Denied.Errorf("%s: %w", r.peer.Name, err))
+		// Not yet a denial: a new dial may bring a renewal, and is refused if it does not.
+		hangUp(r.conn, fault.Unavailable.Errorf("%s: %w", r.peer.Name, err))
 	}
 	ours, _ := self.Trust().VerifyIssued(r.shown.Chain()) // a bulletin may have cut it short
 	return r.next(theirs.Expires, ours.Expires)

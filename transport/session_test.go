@@ -289,7 +289,9 @@ func TestSessionEndsWithTheCertificate(t *testing.T) {
 	for life := 2 * time.Second; life < patience; life *= 2 {
 		alice := start(t, Config{Credential: s.ca.Issue("alice", pki.Client, expiring(time.Now().Add(life)))})
 		if session, err := alice.Session(t.Context(), s.addr(), "p1"); err == nil {
-			wantFault(t, receive(t, background(t.Context(), session, Data, hang, nil)), fault.Denied, "alice: certificate expired")
+			wantFault(t, receive(t, background(t.Context(), session, Data, hang, nil)), fault.Unavailable, "alice: certificate expired")
+			_, err = alice.Session(t.Context(), s.addr(), "p1")
+			wantFault(t, err, fault.Denied, "expired")
 			return
 		}
 	}

@@ -28,10 +28,14 @@ func (v *View) dial(ctx context.Context, address string, want pki.Name) (*transp
 	if !errors.Is(err, fault.Denied) || v.config.Keeper == nil {
 		return session, err
 	}
-	if v.inquire(ctx); v.Self() == self {
-		return nil, err
+	if v.inquire(ctx); v.Self() != self {
+		session, err = v.config.Endpoint.Session(ctx, address, want)
 	}
-	return v.config.Endpoint.Session(ctx, address, want)
+	// It is the other side that has yet to renew, and it will as soon as it hears.
+	if errors.Is(err, pki.ErrRetired) && v.Self().Check(time.Now()) == nil {
+		return nil, fault.Unavailable.Errorf("%w", err)
+	}
+	return session, err
 }
 
 func (v *View) inquire(ctx context.Context) {
@@ -40,10 +44,13 @@ func (v *View) inquire(ctx context.Context) {
 	if time.Since(v.inquiry.ended) < inquiryPause {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*caPatience)
+	asking, cancel := context.WithTimeout(ctx, 2*caPatience)
 	defer cancel()
-	if v.levelCA(ctx, false) == nil && time.Now().After(v.Self().RenewAt()) {
-		_ = v.config.Keeper.Renew(ctx) // the refusal stands, and the keeper logs why
+	if v.levelCA(asking, false) == nil && time.Now().After(v.Self().RenewAt()) {
+		_ = v.config.Keeper.Renew(asking) // the refusal stands, and the keeper logs why
 	}
-	v.inquiry.ended = time.Now()
+	// A caller that has given up leaves the asking to the next.
+	if ctx.Err() == nil {
+		v.inquiry.ended = time.Now()
+	}
 }

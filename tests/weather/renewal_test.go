@@ -1,6 +1,7 @@
 package weather
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -187,4 +188,18 @@ func TestARenewalThatFailsIsWarnedOfBeforeItMatters(t *testing.T) {
 	if !net.Logged("cannot renew the certificate") {
 		t.Error("the peer has not complained")
 	}
+}
+
+func TestAWatchOutlivesARotationWithNoGrace(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 1)
+	alice, ctx := net.Client("alice"), patient(t)
+	watcher, err := alice.Watch(ctx, "alice/")
+	faulttest.Must(t, err)
+	before := net.Peer("p1").Credential().Chain()[0]
+	faulttest.Must(t, net.Authority.Rotate(ctx, authority.Rotation{RetireBy: time.Now()}, time.Now()))
+	net.Await("p1 has renewed", func() bool { return !bytes.Equal(net.Peer("p1").Credential().Chain()[0], before) })
+	put(t, alice, "alice/a", "after")
+	_, err = watcher.Next(ctx)
+	faulttest.Must(t, err)
 }
