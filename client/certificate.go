@@ -45,8 +45,11 @@ func (c *Client) PushCRL(ctx context.Context, text string) (missed []string, _ e
 		return nil, fmt.Errorf("the revocation list: %w", err)
 	}
 	// It would end this client's sessions before any peer had it.
-	if offered.Revokes(c.view.Self().Identity().Key.ID()) {
+	switch _, err := offered.Verify(c.view.Self().Chain(), time.Now()); {
+	case errors.Is(err, pki.ErrRevoked):
 		return nil, fault.Denied.Errorf("the list revokes %s itself", c.view.Name()).WithHint("push it with another --dir")
+	case err != nil:
+		return nil, fault.Denied.Errorf("the list would shut out %s itself: %w", c.view.Name(), err).WithHint("renew it and the peers first")
 	}
 	if err := c.keeper.Learn(ctx, text); err != nil && !errors.Is(err, pki.ErrOutdated) {
 		return nil, fmt.Errorf("the revocation list: %w", err)

@@ -74,14 +74,41 @@ func TestAMachineThatNeverReachesTheCA(t *testing.T) {
 	c.run("peer enroll --dir carol --reply reply; echo offline | peer put --dir carol carol/a --peers " + c.addresses[0])
 	c.refused(2, "names no ca", "peer renew --dir carol")
 
+	before := c.run("cat p0/identity.crt")
 	c.run("mv ca/root-keyset.json safe; ca rotate --dir ca --root --root-key safe --grace 0s")
-	c.await("the peer has renewed", func() bool { _, _, status := c.try("peer status --dir alice"); return status == 0 })
+	c.await("the peer has renewed", func() bool { return c.run("cat p0/identity.crt") != before })
 	c.refused(4, "retired", "peer get --dir carol carol/a")
 	c.run("peer renew --dir carol --request > request; ca sign --dir ca request --name carol --role client > reply; peer renew --dir carol --reply reply")
 	c.want("peer get --dir carol carol/a", "offline\n")
 	if _, stderr, status := c.try("ca sign --dir ca request --name carol --role admin"); status != 2 {
 		t.Errorf("a renewal as an admin has status %d: %s", status, stderr)
 	}
+}
+
+func TestAShortCommandRenewsOnHearingOfARotation(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	c.run("echo kept | peer put --dir alice alice/a")
+	before := c.run("cat p0/identity.crt")
+	c.run("ca rotate --dir ca")
+	c.await("the peer has renewed", func() bool { return c.run("cat p0/identity.crt") != before })
+	before = c.run("cat alice/identity.crt")
+	if c.want("peer get --dir alice alice/a", "kept\n"); c.run("cat alice/identity.crt") == before {
+		t.Error("alice has the former issuer's certificate")
+	}
+
+	// With the CA off, a list that retires its pusher must change nothing.
+	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	c.run("ca rotate --dir ca --grace 0s 2> /dev/null; ca crl --dir ca > list")
+	c.refused(4, "would shut out alice", "peer cluster push-crl --dir alice list")
+	c.want("peer get --dir alice alice/a", "kept\n")
+}
+
+func TestARevokedNewcomerIsDenied(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	c.run("rm -rf bob/data; ca revoke --dir ca bob")
+	c.refused(4, "bob has been revoked", "peer get --dir bob bob/a")
 }
 
 func TestTheDoctor(t *testing.T) {
@@ -98,7 +125,7 @@ func TestTheDoctor(t *testing.T) {
 	if got := findings(); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
-	c.run(`peer enroll --dir brief --token "$(ca token --dir ca brief --role client --cert-ttl 3s)"`)
+	c.run(`peer enroll --dir brief --token "$(ca token --dir ca brief --role client --cert-ttl 8s)"`)
 	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
 	if want[3] = "ca warning"; !slices.Equal(findings(), want) {
 		t.Errorf("with no ca: %q", findings())

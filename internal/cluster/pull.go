@@ -153,6 +153,9 @@ func (v *View) Connect(ctx context.Context) error {
 	if v.State().Founded() {
 		return nil
 	}
+	if errors.Is(errCA, fault.Denied) {
+		return errCA
+	}
 	cause := cmp.Or(errCA, errors.New("none has reported to the ca"))
 	return fault.Unavailable.Errorf("no running peer is known: %w", cause).WithHint("give the address of one with --peers")
 }

@@ -26,9 +26,10 @@ const (
 // Keeper holds a directory's credential while that is renewed and hears of bulletins. It
 // is safe for concurrent use, and several processes may keep one directory.
 type Keeper struct {
-	dir  string
-	ca   *CA
-	kept atomic.Pointer[kept]
+	dir            string
+	ca             *CA
+	kept           atomic.Pointer[kept]
+	firstRotations int // those that the directory knew of at the start
 
 	mu         sync.Mutex // serialises changes
 	adopted    func(*pki.Credential)
@@ -43,7 +44,7 @@ type kept struct {
 
 // Keep starts from the credential that was loaded from dir.
 func Keep(dir string, self *pki.Credential) (*Keeper, error) {
-	k := &Keeper{dir: dir, complaints: rate.Sometimes{Interval: time.Minute}}
+	k := &Keeper{dir: dir, firstRotations: self.Trust().Rotations(), complaints: rate.Sometimes{Interval: time.Minute}}
 	k.kept.Store(&kept{self, make(chan struct{})})
 	address, err := caproto.ReadAddress(dir)
 	if err == nil {

@@ -81,6 +81,7 @@ func (k *Keeper) Renew(ctx context.Context) error {
 
 // Run renews the certificate whenever that is due, until ctx ends.
 func (k *Keeper) Run(ctx context.Context, log *slog.Logger) {
+	defer k.followRotation(ctx)
 	var notBefore, seen time.Time
 	for ctx.Err() == nil {
 		if info, err := os.Stat(filepath.Join(k.dir, pki.IdentityFile)); err == nil && !info.ModTime().Equal(seen) {
@@ -99,6 +100,16 @@ func (k *Keeper) Run(ctx context.Context, log *slog.Logger) {
 			notBefore = time.Now().Add(min(time.Until(notBefore), shortestRetry)) // a rotation may have left less time
 		case <-ctx.Done():
 		}
+	}
+}
+
+// followRotation has a command that heard of a rotation renew before it exits. Otherwise
+// the CA could list as renewed a certificate whose holder never took it.
+func (k *Keeper) followRotation(ctx context.Context) {
+	if k.ca != nil && k.Self().Identity().Superseded && k.Self().Trust().Rotations() > k.firstRotations {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewalPatience)
+		defer cancel()
+		_ = k.Renew(ctx) // the next start tries again
 	}
 }
 
