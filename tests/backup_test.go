@@ -139,7 +139,9 @@ func TestTheDocumentedBackupOfACA(t *testing.T) {
 	c.refused(4, "token", "peer enroll --dir thief --token-file token")
 	c.enrol("dave", "client")
 	c.want("peer get --dir dave carol/a; peer get --dir carol carol/a", "kept\nkept\n")
-	c.await("carol is recalled", func() bool { return regexp.MustCompile(`carol +client +recalled`).MatchString(c.run("ca list --dir ca")) })
+	c.await("carol is recalled", func() bool {
+		return regexp.MustCompile(`carol +client +recalled`).MatchString(c.run("ca list --dir ca"))
+	})
 	c.refused(4, "no record of enrolling carol", "peer renew --dir carol")
 	c.run("ca readmit --dir ca carol; peer renew --dir carol")
 }
