@@ -5,16 +5,16 @@ LINTER = .tools/$(LINT_VERSION)/golangci-lint
 FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
-CONCURRENT = ./audit ./client ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger listing node quorum repair replica store watch)
-# The race detector would spend most of its time on pure arithmetic, and on long
-# tests that take the same paths as others.
-UNWATCHED = -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
-REPETITIVE = TestOneLiar|TestThreeCopies|TestFourCopies/(replays|denies)|TestJoinsKeep/1|TestJoinersTakeOver|TestALongTrail
-# Between them these fail, relay, flood, copy, leave and revoke.
-STORMS = TestOneWorks|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds
+CONCURRENT = ./audit ./reputation ./transport \
+	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger store)
+# Those whose tests start clusters, which takes seconds each under the race detector.
+CLUSTERED = ./client ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
+# Between them these share, swap, list, watch, relay, flood, copy, leave and revoke.
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds
+# The race detector would spend most of its time on pure arithmetic.
+RACE = CGO_ENABLED=1 go test -race -vet=off -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 
-.PHONY: build demo test soak race lint fuzz generate
+.PHONY: build demo test soak race race-all lint fuzz generate
 
 build:
 	go build -o bin/ ./cmd/...
@@ -22,17 +22,21 @@ build:
 demo: build
 	scripts/demo.sh
 
-# Many tests spend most of their time waiting for a timeout.
+# Many tests spend most of their time waiting for a timeout. make lint runs go vet.
 test:
-	go test -parallel 3 ./...
+	go test -vet=off -parallel 3 ./...
 
 soak:
 	go test -timeout 0 -v -run Churn ./tests/weather -soak $(SEEDS)
 	go test -timeout 0 -p 1 -run '^$$' -bench . -benchtime 1x ./tests/...
 
 race:
-	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -skip '$(REPETITIVE)' $(CONCURRENT)
-	CGO_ENABLED=1 go test -race -vet=off $(UNWATCHED) -run '$(STORMS)' ./tests/weather
+	$(RACE) $(CONCURRENT)
+	$(RACE) -run '$(SAMPLE)' $(CLUSTERED)
+
+race-all:
+	$(RACE) -timeout 0 $(CONCURRENT) $(filter-out ./tests/weather,$(CLUSTERED))
+	$(RACE) -run '$(SAMPLE)' ./tests/weather
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi
