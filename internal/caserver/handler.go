@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"log"
 	"net/http"
@@ -78,9 +79,11 @@ func (s *server) handler(answer func(*http.Request) ([]byte, error)) http.Handle
 			return
 		}
 		failure := caproto.FailureOf(err)
-		if failure.Kind == fault.Other {
+		switch {
+		case errors.Is(err, context.Canceled): // the caller has hung up, or the server is stopping
+		case failure.Kind == fault.Other:
 			s.log.Error("call failed", "route", r.Pattern, "remote", r.RemoteAddr, "error", err)
-		} else if s.refusals.Allow() {
+		case s.refusals.Allow():
 			s.log.Warn("call refused", "route", r.Pattern, "remote", r.RemoteAddr, "error", err)
 		}
 		w.Header().Set("Content-Type", "application/json")

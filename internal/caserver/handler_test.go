@@ -173,3 +173,20 @@ func FuzzEnrollRoute(f *testing.F) {
 		}
 	})
 }
+
+func TestACallerThatHangsUpIsNoErrorOfTheCAs(t *testing.T) {
+	s := startServer(t)
+	s.stop()
+	gone, hangUp := context.WithCancel(t.Context())
+	hangUp()
+	s.handler(func(r *http.Request) ([]byte, error) {
+		err := s.authority.Readmit(r.Context(), nil, time.Now())
+		if err == nil {
+			t.Error("the call has not failed")
+		}
+		return nil, err
+	}).ServeHTTP(httptest.NewRecorder(), httptest.NewRequestWithContext(gone, http.MethodPost, "/", nil))
+	if logged := s.logged.String(); strings.Contains(logged, "ERROR") {
+		t.Error(logged)
+	}
+}
