@@ -3,6 +3,7 @@
 package disktest
 
 import (
+	"errors"
 	"io/fs"
 	"maps"
 	"os"
@@ -47,7 +48,11 @@ func Snapshot(t testing.TB, dir string) map[string]string {
 		switch {
 		case err != nil || path == ".":
 		case entry.Type().IsRegular():
-			found[path] = Read(t, dir, path)
+			// A live writer may have renamed its draft since the listing.
+			if data, err := os.ReadFile(filepath.Join(dir, path)); !errors.Is(err, fs.ErrNotExist) {
+				found[path] = string(data)
+				return err
+			}
 		default:
 			found[path] = ""
 		}
