@@ -75,7 +75,11 @@ func Enroll(ctx context.Context, dir, token, passphrase string) error {
 	ctx, cancel := context.WithTimeout(ctx, introductionTimeout)
 	defer cancel()
 	if c, err := connect(ctx, Config{Dir: dir}, credential); err == nil {
-		_, _ = c.view.Introduce(ctx), c.Close()
+		// The next command may name this user, and asks only two peers who is enrolled.
+		if c.view.Introduce(ctx) == nil && credential.Identity().Role != pki.Peer {
+			c.view.Spread(ctx)
+		}
+		_ = c.Close()
 	}
 	return nil
 }
