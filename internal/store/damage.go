@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 
@@ -17,10 +18,15 @@ import (
 
 // damage is the partitions in which something could not be read. The index counts as one more.
 type damage struct {
+	judging sync.Mutex // held while reports become partitions
+
 	mu         sync.Mutex
 	partitions [indexPartition + 1]bool
-	tables     map[string]bool // those that have been reported
+	reported   map[table][]byte // by Pebble, with their last keys, and not yet looked into
 }
+
+// table names one of Pebble's. A file may back several, once a cut has gone through it.
+type table struct{ file, start string }
 
 // mark takes the first and the last Pebble key concerned.
 func (d *damage) mark(first, last []byte) {
@@ -43,17 +49,38 @@ func (s *Store) damaged(name []byte) error {
 	return fmt.Errorf("the stored record %q is damaged, or was written under another keyset", name[min(3, len(name)):])
 }
 
-// corrupt gives up on a whole table, since Pebble cannot cut one that it cannot read.
-// It does so once: a compaction may still stumble on a table that has been discarded.
+// corrupt only takes note, since Pebble may call it under its own locks.
 func (s *Store) corrupt(info pebble.DataCorruptionInfo) {
-	table := fmt.Sprint(info.Path, info.Bounds) // one file may back several
 	s.damage.mu.Lock()
-	known := s.damage.tables[table]
-	s.damage.tables[table] = true
+	defer s.damage.mu.Unlock()
+	s.damage.reported[table{filepath.Base(info.Path), string(info.Bounds.Start)}] = slices.Clone(info.Bounds.End.Key)
+}
+
+// damagedPartitions gives up on the whole of each reported table, since Pebble cannot cut
+// one that it cannot read. Its background work also stumbles on tables that are no longer
+// part of the store, and those cost nothing.
+func (s *Store) damagedPartitions() [indexPartition + 1]bool {
+	s.damage.judging.Lock()
+	defer s.damage.judging.Unlock()
+	s.damage.mu.Lock()
+	reported := s.damage.reported
+	s.damage.reported = map[table][]byte{}
 	s.damage.mu.Unlock()
-	if !known {
-		s.damage.mark(info.Bounds.Start, info.Bounds.End.Key)
+	for bad, last := range reported {
+		if s.mayHave(bad) {
+			s.damage.mark([]byte(bad.start), last)
+		}
 	}
+	s.damage.mu.Lock()
+	defer s.damage.mu.Unlock()
+	return s.damage.partitions
+}
+
+func (s *Store) mayHave(t table) bool {
+	levels, err := s.db.SSTables()
+	return err != nil || slices.ContainsFunc(slices.Concat(levels...), func(live pebble.SSTableInfo) bool {
+		return t == table{live.BackingSSTNum.String() + ".sst", string(live.Smallest.UserKey)}
+	})
 }
 
 // Scrub reads all of a partition, so that damage is found before a caller needs it.
@@ -78,9 +105,7 @@ func (s *Store) Scrub(partition overlay.Partition) (err error) {
 // DiscardDamaged deletes every partition in which damage was found, without reading
 // it, and returns how many those were. It then builds the index again.
 func (s *Store) DiscardDamaged(ctx context.Context) (count int, err error) {
-	s.damage.mu.Lock()
-	damaged := s.damage.partitions
-	s.damage.mu.Unlock()
+	damaged := s.damagedPartitions()
 	if !slices.Contains(damaged[:], true) {
 		return 0, nil
 	}
@@ -132,7 +157,6 @@ func (s *Store) excise(ctx context.Context, start, end overlay.Partition) error 
 
 // IsDamaged reports whether any damage is known, and not yet discarded.
 func (s *Store) IsDamaged() bool {
-	s.damage.mu.Lock()
-	defer s.damage.mu.Unlock()
-	return slices.Contains(s.damage.partitions[:], true)
+	damaged := s.damagedPartitions()
+	return slices.Contains(damaged[:], true)
 }

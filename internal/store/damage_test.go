@@ -74,12 +74,15 @@ func TestFlippedByteInATableCostsThePartitionsThatItSpans(t *testing.T) {
 	f.put(between, 1, "between")
 	f.put(after, 1, "after")
 
-	if r, err := f.Get(first, values, record.MaxBody); !pebble.IsCorruptionError(err) || f.Scrub(10) == nil {
+	r, err := f.Get(first, values, record.MaxBody)
+	if !pebble.IsCorruptionError(err) || f.Scrub(10) == nil {
 		t.Fatalf("read %v, %v", r.Version(), err)
 	}
 	f.wantDiscarded(3)
 	f.put(first, 1, "copied again")
 	f.reopen(func() {})
+	// Pebble's background work may tell of the table after it has gone.
+	f.corrupt(*pebble.ExtractDataCorruptionInfo(err))
 	faulttest.Must(t, f.db.Compact(t.Context(), partitionPrefix(0), partitionPrefix(overlay.Partitions), false))
 	f.want(before, "before")
 	f.want(first, "copied again")

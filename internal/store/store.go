@@ -49,7 +49,7 @@ type Store struct {
 
 // Open opens the store in config.Dir, or makes one there.
 func Open(config Config) (*Store, error) {
-	s := &Store{config: config, damage: damage{tables: map[string]bool{}}}
+	s := &Store{config: config, damage: damage{reported: map[table][]byte{}}}
 	// Opening writes too.
 	_ = s.Tend() // it fails where there is no store yet
 	var err error
