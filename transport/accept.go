@@ -26,12 +26,30 @@ type arrivalKey struct{}
 
 // arrive is called for a connection's first packet.
 func (e *Endpoint) arrive(ctx context.Context, info *quic.ClientInfo) (context.Context, error) {
-	a, err := e.enterLobby(addrPort(info.RemoteAddr))
+	remote := addrPort(info.RemoteAddr)
+	err := e.screen(remote.Addr())
+	if err == nil {
+		err = e.lobby.pace(remote.Addr(), time.Now())
+	}
+	if err != nil {
+		if e.config.Refused != nil {
+			e.config.Refused(remote, err)
+		}
+		return nil, err
+	}
+	a, err := e.enterLobby(remote)
 	if err != nil {
 		return nil, err
 	}
 	context.AfterFunc(ctx, func() { a.settle(e.explain(context.Cause(ctx))) })
 	return context.WithValue(e.presenting(ctx), arrivalKey{}, a), nil
+}
+
+func (e *Endpoint) screen(addr netip.Addr) error {
+	if e.config.Screen == nil {
+		return nil
+	}
+	return e.config.Screen(addr)
 }
 
 // enterLobby returns a place that the caller must settle.

@@ -86,10 +86,10 @@ func (e *Endpoint) connectAny(ctx context.Context, addresses []netip.AddrPort) (
 	return winner, nil
 }
 
-// connect runs TLS with address, after delay. It keeps trying, ever more slowly,
+// connect runs TLS with address, after delay. It tries again, ever more slowly,
 // while the other side has too many handshakes under way.
 func (e *Endpoint) connect(ctx context.Context, address netip.AddrPort, delay time.Duration) (*quic.Conn, error) {
-	for {
+	for range maxRefusals {
 		if err := pause(ctx, delay); err != nil {
 			return nil, err
 		}
@@ -99,6 +99,7 @@ func (e *Endpoint) connect(ctx context.Context, address netip.AddrPort, delay ti
 		}
 		delay = backOff(delay)
 	}
+	return nil, fault.Unavailable.Errorf("the connection was refused: there are too many handshakes, or this address is denied")
 }
 
 func backOff(delay time.Duration) time.Duration { return 2*delay + busyRetryAfter }

@@ -35,6 +35,10 @@ type Config struct {
 	// once that side is authenticated. Its error travels as a handler's does.
 	Admit func(pki.Identity) error
 
+	// Screen, if set, may refuse an inbound connection by its address, before any
+	// cryptography. QUIC tells the dialler only that it was refused.
+	Screen func(netip.Addr) error
+
 	// Relay, if set, returns the session over which a circuit that from asks for goes
 	// on to next. Without it the endpoint relays nothing, but can still be a circuit's
 	// end. Its context ends when the circuit's caller gives up, and its error travels
@@ -103,7 +107,7 @@ func New(config Config) (*Endpoint, error) {
 		// the greatest length, the header of the smallest call makes one by itself.
 		ConnectionIDLength:  20,
 		StatelessResetKey:   (*quic.StatelessResetKey)(config.ResetKey),
-		VerifySourceAddress: func(net.Addr) bool { return e.lobby.crowded() },
+		VerifySourceAddress: func(from net.Addr) bool { return e.lobby.crowded(addrPort(from).Addr(), time.Now()) },
 		ConnContext:         e.arrive,
 	}
 	if config.Handler == nil {
@@ -169,6 +173,15 @@ func (e *Endpoint) Sessions() (direct, circuits, relayed int) {
 func (e *Endpoint) Disconnect(name pki.Name) {
 	for _, s := range e.roster.sessionsOf(name) {
 		hangUp(s.conn, fault.Unavailable.Errorf("%s disconnected %s", e.name(), name))
+	}
+}
+
+// Rescreen ends the accepted sessions whose addresses Screen now refuses.
+func (e *Endpoint) Rescreen() {
+	for _, s := range e.roster.sessions() {
+		if err := s.screen(); err != nil {
+			hangUp(s.conn, err)
+		}
 	}
 }
 

@@ -1,6 +1,10 @@
 package transport
 
-import "time"
+import (
+	"time"
+
+	"example.com/orthant/internal/limit"
+)
 
 // The largest body of a call, and of its reply.
 const (
@@ -29,6 +33,8 @@ const (
 	handshakeTimeout = 10 * time.Second
 	// A whole dial, from the name lookup on.
 	dialTimeout = 15 * time.Second
+	// With the pauses between them, a second and more. A denied address would wait for nothing.
+	maxRefusals = 4
 	// The addresses of one host name that are tried, and the head start of each.
 	maxAddresses = 4
 	dialStagger  = 250 * time.Millisecond
@@ -39,6 +45,9 @@ const (
 	// One host may start a few hundred commands at once.
 	maxHandshakesPerSource = 512
 	maxHandshakes          = 2048
+	// A third of a core. A script that runs one command after another reaches a tenth of it.
+	handshakesPerSecond = 200
+	handshakeBurst      = 2048
 
 	// Accepted sessions. Only peers may have the last reservedForPeers, so that
 	// clients cannot keep the cluster from its own work.
@@ -108,6 +117,10 @@ const (
 	// good order. It is spent only if the farewell is not among them.
 	farewellGrace = time.Second
 )
+
+func handshakeRate() limit.Rate {
+	return limit.Rate{PerSecond: handshakesPerSecond, Burst: handshakeBurst}
+}
 
 // quota bounds one use of an endpoint's memory, in bytes.
 type quota struct{ perIdentity, total int64 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -333,4 +334,52 @@ func TestADiallerWaitsOutAFullAcceptQueue(t *testing.T) {
 	wantFault(t, receive(t, s.refused), fault.Unavailable, "CONNECTION_REFUSED")
 	startAccepting()
 	must(t, receive(t, dialled))
+}
+
+func TestASourceProvesItsAddressHalfwayToItsLimitOnHandshakes(t *testing.T) {
+	var l lobby
+	now, source, other := time.Now(), netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
+	for i := range handshakeBurst {
+		if l.crowded(source, now) != (i > handshakeBurst/2) {
+			t.Fatalf("handshake %d is not treated as it should be", i)
+		}
+		must(t, l.pace(source, now))
+	}
+	err := l.pace(source, now)
+	if wantFault(t, err, fault.Unavailable, "handshakes a second"); l.crowded(other, now) {
+		t.Error("another source must prove its address")
+	}
+	must(t, errors.Join(l.pace(other, now), l.pace(source, now.Add(fault.RetryAfter(err)))))
+}
+
+func TestADeniedAddressLosesItsSessionsAndGetsNoMore(t *testing.T) {
+	t.Parallel()
+	var denied atomic.Bool
+	s := newScene(t, func(config *Config) {
+		config.Screen = func(netip.Addr) error {
+			if denied.Load() {
+				return fault.Denied.Errorf("not from there")
+			}
+			return nil
+		}
+	})
+	alice := s.client("alice")
+	waiting := background(t.Context(), s.dial(alice), Data, hang, nil)
+	s.awaitHanging(1)
+	denied.Store(true)
+	s.server.Rescreen()
+	wantFault(t, receive(t, waiting), fault.Denied, "not from there")
+	_, err := alice.Session(t.Context(), s.addr(), "p1")
+	wantFault(t, err, fault.Unavailable, "this address is denied")
+	wantFault(t, receive(t, s.refused), fault.Denied, "not from there")
+}
+
+func TestClientsCannotUseUpThePeersMemory(t *testing.T) {
+	r, limit := newRoster(), requestQuota(Control)
+	for r.newAccount(pki.Client).requests[Control].tryTake(minWeight) {
+		continue
+	}
+	if !r.newAccount(pki.Peer).requests[Control].tryTake(limit.perIdentity) {
+		t.Error("a peer finds no room")
+	}
 }

@@ -14,7 +14,8 @@ import (
 // roster lists an endpoint's sessions, in both directions. A session stays on it
 // until its last handler has returned, so reconnecting wins no new share.
 type roster struct {
-	memory *memory
+	// Apart, so that no number of clients can keep the cluster from its own work.
+	memory, peerMemory *memory
 
 	mu       sync.Mutex // never held across a call into QUIC, which calls growWindow under its own locks
 	members  map[pki.Name]*member
@@ -32,7 +33,7 @@ type member struct {
 }
 
 func newRoster() *roster {
-	return &roster{memory: newMemory(), members: map[pki.Name]*member{}, byConn: map[*quic.Conn]*Session{}}
+	return &roster{memory: newMemory(), peerMemory: newMemory(), members: map[pki.Name]*member{}, byConn: map[*quic.Conn]*Session{}}
 }
 
 // add lists s and gives it its identity's account, if there is room.
@@ -41,7 +42,7 @@ func (r *roster) add(s *Session) error {
 	defer r.mu.Unlock()
 	m := r.members[s.peer.Name]
 	if m == nil {
-		m = &member{account: r.memory.newAccount(), sessions: map[*Session]int64{}}
+		m = &member{account: r.newAccount(s.peer.Role), sessions: map[*Session]int64{}}
 	}
 	if s.accepted {
 		limit := maxSessions
@@ -62,6 +63,13 @@ func (r *roster) add(s *Session) error {
 	r.members[s.peer.Name] = m
 	r.byConn[s.conn] = s
 	return nil
+}
+
+func (r *roster) newAccount(role pki.Role) *account {
+	if role == pki.Peer {
+		return r.peerMemory.newAccount()
+	}
+	return r.memory.newAccount()
 }
 
 func (r *roster) remove(s *Session) {

@@ -109,10 +109,18 @@ func (e *Endpoint) vet(s *Session) error {
 	if self.Trust().Revokes(s.peer.Key.ID()) {
 		return pki.Revoked(s.peer.Name)
 	}
-	if e.config.Admit != nil {
-		return e.config.Admit(s.peer)
+	if err := s.screen(); err != nil || e.config.Admit == nil {
+		return err
 	}
-	return nil
+	return e.config.Admit(s.peer)
+}
+
+// screen passes a circuit, whose address only its first relay has seen.
+func (s *Session) screen() error {
+	if !s.accepted || s.via != "" {
+		return nil
+	}
+	return s.endpoint.screen(addrPort(s.conn.RemoteAddr()).Addr())
 }
 
 // live returns when the session has ended and its workers are done.

@@ -13,6 +13,7 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/limit"
 	"example.com/orthant/pki"
 )
 
@@ -28,13 +29,6 @@ type Gate struct {
 type admitted struct {
 	at        time.Time
 	addresses []netip.Addr
-}
-
-// sourceOf groups an IPv6 address with its network, all of which one host may own.
-func sourceOf(address netip.Addr) netip.Prefix {
-	address = address.Unmap().WithZone("")
-	source, _ := address.Prefix(min(address.BitLen(), 64)) // fails only for more bits than it has
-	return source
 }
 
 // Admit decides on a joiner, given the addresses at which it and each member are known.
@@ -54,8 +48,8 @@ func (g *Gate) Admit(limits ledger.Settings, joiner pki.Name, addresses []netip.
 	}
 	delete(others, joiner)
 	for _, address := range addresses {
-		if count := countAt(sourceOf(address), others); count >= limits.PeersPerAddress && (limits.LimitLoopback || !address.IsLoopback()) {
-			return fault.Denied.Errorf("%s is at its limit of %d peers", sourceOf(address), limits.PeersPerAddress).
+		if count := countAt(limit.Source(address), others); count >= limits.PeersPerAddress && (limits.LimitLoopback || !address.IsLoopback()) {
+			return fault.Denied.Errorf("%s is at its limit of %d peers", limit.Source(address), limits.PeersPerAddress).
 				WithHint("an admin can raise it with peer cluster set peers-per-address=N")
 		}
 	}
@@ -71,7 +65,7 @@ func (g *Gate) Admit(limits ledger.Settings, joiner pki.Name, addresses []netip.
 
 func countAt(source netip.Prefix, peers map[pki.Name][]netip.Addr) (count int) {
 	for _, addresses := range peers {
-		if slices.ContainsFunc(addresses, func(address netip.Addr) bool { return sourceOf(address) == source }) {
+		if slices.ContainsFunc(addresses, func(address netip.Addr) bool { return limit.Source(address) == source }) {
 			count++
 		}
 	}
