@@ -109,5 +109,10 @@ func (s *Store) forget(still func() error, at slot) error {
 	if err = errors.Join(err, still()); err != nil || standing.Promised != (record.Ballot{}) {
 		return err
 	}
+	proposal, err := s.read(at, 0)
+	if err != nil || proposal == nil {
+		return err
+	}
+	s.account(proposal, nil)
 	return errors.Join(s.db.Delete(at.name(promiseTag), pebble.NoSync), s.db.Delete(at.name(proposalRecord), pebble.NoSync))
 }

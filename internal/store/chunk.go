@@ -75,10 +75,11 @@ func (s *Store) Reclaim(partition overlay.Partition, unused func(*record.Record)
 	}
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	sum, kept := s.digests[partition].sum, map[string]bool{}
+	var gone []*record.Record
+	kept := map[string]bool{}
 	err = s.walk(iterator, func(part *record.Record) bool {
 		if unused(part) {
-			sum = sum.toggle(part)
+			gone = append(gone, part)
 			_ = batch.Delete(slot{partition: partition, key: part.Key}.name(partRecord), nil) // only an indexed batch can fail
 		} else if part.Kind == wire.Kind_KIND_CHUNK {
 			kept[chunkFile(part.Key)] = true
@@ -91,7 +92,9 @@ func (s *Store) Reclaim(partition overlay.Partition, unused func(*record.Record)
 	if err != nil {
 		return err
 	}
-	s.digests[partition].sum = sum
+	for _, part := range gone {
+		s.account(part, nil)
+	}
 	return s.keepFiles(partition, kept)
 }
 

@@ -103,12 +103,13 @@ func (s *Store) Scrub(partition overlay.Partition) (err error) {
 }
 
 // DiscardDamaged deletes every partition in which damage was found, without reading
-// it, and returns how many those were. It then builds the index again.
+// it, and returns how many those were. It then builds the index again. Call [Store.Count] afterwards.
 func (s *Store) DiscardDamaged(ctx context.Context) (count int, err error) {
 	damaged := s.damagedPartitions()
 	if !slices.Contains(damaged[:], true) {
 		return 0, nil
 	}
+	defer s.forgetCounts()
 	// First, so that it is built again after a crash too.
 	if err := s.excise(ctx, indexPartition, indexPartition+1); err != nil {
 		return 0, err
@@ -133,7 +134,6 @@ func (s *Store) discard(ctx context.Context, start, end overlay.Partition) error
 		s.locks[partition].Lock()
 		defer s.locks[partition].Unlock()
 	}
-	clear(s.digests[start:end])
 	err := s.excise(ctx, start, end)
 	for partition := start; partition < end && err == nil; partition++ {
 		err = os.RemoveAll(s.chunkDir(partition))

@@ -43,6 +43,7 @@ type Store struct {
 	// to readers before that.
 	locks   [overlay.Partitions]sync.RWMutex
 	digests [overlay.Partitions]keptDigest // under those locks
+	usage   usage                          // of the partitions whose digests are known
 	damage  damage
 	space   space
 }
@@ -59,6 +60,7 @@ func Open(config Config) (*Store, error) {
 	if err := s.ensureIndex(); err != nil && !s.IsDamaged() { // mending builds it again
 		return nil, errors.Join(fmt.Errorf("index the store in %s: %w", config.Dir, err), s.Close())
 	}
+	s.countIfEmpty()
 	return s, nil
 }
 
@@ -103,7 +105,7 @@ func (s *Store) Put(still func() error, records ...*record.Record) error {
 func (s *Store) commit(records map[slot]*record.Record) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	changes := map[overlay.Partition]Digest{}
+	var replaced [][2]*record.Record
 	for at, r := range records {
 		held, err := s.read(at, 0)
 		if err != nil {
@@ -129,9 +131,7 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 		if err := s.index(batch, held, r); err != nil {
 			return err
 		}
-		if at.register != wire.Register_REGISTER_PROPOSAL {
-			changes[at.partition] = changes[at.partition].toggle(held).toggle(r)
-		}
+		replaced = append(replaced, [2]*record.Record{held, r})
 	}
 	if batch.Empty() {
 		return nil
@@ -139,8 +139,8 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 	if err := batch.Commit(pebble.Sync); err != nil {
 		return err
 	}
-	for partition, change := range changes {
-		s.digests[partition].sum = s.digests[partition].sum.xor(change)
+	for _, pair := range replaced {
+		s.account(pair[0], pair[1])
 	}
 	return nil
 }
@@ -203,7 +203,10 @@ func (s *Store) Drop(still func() error, partition overlay.Partition) error {
 	if err := still(); err != nil {
 		return err
 	}
-	s.digests[partition] = keptDigest{}
+	if s.digests[partition].known {
+		_ = s.each(partition, func(r *record.Record) { s.account(r, nil) }) // mending counts all again
+	}
+	s.digests[partition] = keptDigest{known: true}
 	batch := s.db.NewBatch()
 	defer batch.Close()
 	// Where the partition is damaged, mending builds the whole index again.
