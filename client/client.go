@@ -29,7 +29,6 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/pki"
-	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
 
@@ -116,6 +115,10 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 	if err != nil {
 		return nil, abandon(config, err)
 	}
+	scores, err := openScores(config.Dir, mirror)
+	if err != nil {
+		return nil, abandon(config, err)
+	}
 	if config.Conn == nil {
 		if config.Conn, err = net.ListenUDP("udp", nil); err != nil {
 			return nil, err
@@ -127,7 +130,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 	}
 	keeper.OnChange(endpoint.Update)
 	view := cluster.New(cluster.Config{
-		Self: credential, Keeper: keeper, Mirror: mirror, Endpoint: endpoint, Reputation: reputation.New(reputation.Config{}), CA: keeper.CA(),
+		Self: credential, Keeper: keeper, Mirror: mirror, Endpoint: endpoint, Reputation: scores.Table, CA: keeper.CA(),
 		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
 	c := &Client{
@@ -141,6 +144,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		c.quorum.Wait()
 		stop()
 		renewing.Wait()
+		_ = scores.Save() // as after an offence
 		defer keeper.Close()
 		defer mirror.Close()
 		return endpoint.Close()

@@ -3,6 +3,8 @@ package client
 import (
 	"context"
 	"errors"
+	"net/netip"
+	"slices"
 	"time"
 
 	"example.com/orthant/internal/fanout"
@@ -23,6 +25,18 @@ type Settings struct {
 	JoinsPerMinute  int
 	LimitLoopback   bool          // PeersPerAddress holds for loopback too
 	CleanupDelay    time.Duration // how long unused chunks are kept, at least a second
+
+	CallsPerSecond   int            // of one identity that is not a peer, at each peer
+	BytesPerSecond   int64          // likewise, both ways together
+	EntriesPerMinute int            // that one identity adds to the ledger; each KiB counts as one more
+	Quota            int64          // bytes under one owner's name, on each peer
+	Denied           []netip.Prefix // peers and the CA take no connection from these networks
+}
+
+func settingsIn(state *ledger.State) Settings {
+	settings := Settings(state.Settings())
+	settings.Denied = slices.Clone(settings.Denied)
+	return settings
 }
 
 // onCluster runs an operation on a ledger that has just been refreshed.
@@ -72,9 +86,9 @@ func (c *Client) Configure(ctx context.Context, edit func(*Settings)) error {
 	return c.onCluster(ctx, func(ctx context.Context) error {
 		before := c.view.State().Sequence(c.view.Name())
 		return c.submit(ctx, func(state *ledger.State) (*wire.Entry, error) {
-			settings := Settings(state.Settings())
+			settings := settingsIn(state)
 			// Only a new statement shows that the state is not an old one which happens to agree.
-			if edit(&settings); settings == Settings(state.Settings()) && state.Sequence(c.view.Name()) > before {
+			if edit(&settings); state.Settings().Equal(ledger.Settings(settings)) && state.Sequence(c.view.Name()) > before {
 				return nil, nil
 			}
 			return state.Configure(c.view.Self(), ledger.Settings(settings))

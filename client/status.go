@@ -3,10 +3,12 @@ package client
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
 	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
 
@@ -24,7 +26,8 @@ type Status struct {
 	// Stranded counts the partitions with too few copies up to be repaired.
 	Stranded int
 	Peers    []Peer
-	// Warnings name the certificates that need attention, well before they expire.
+	// Warnings name the peers that are quarantined or badly connected, and the certificates
+	// that need attention, well before they expire.
 	Warnings []string
 }
 
@@ -44,6 +47,8 @@ type Peer struct {
 	State       PeerState
 	Coordinator bool
 	Links       []string
+	LinksDown   int       // of its links, how many it finds silent
+	Disputes    int       // neighbours that it finds to disagree on the ledger
 	Load        int       // calls about keys in the last second
 	Full        bool      // it refuses values for lack of space
 	Expires     time.Time // its certificate; zero if it did not answer
@@ -54,10 +59,11 @@ type PeerState string
 
 // The states of a peer.
 const (
-	Up      PeerState = "up"
-	Joining PeerState = "joining" // it does not hold its share yet, or again
-	Leaving PeerState = "leaving" // its share is going to others
-	Failed  PeerState = "failed"  // the ledger says so, or it did not answer this client
+	Up          PeerState = "up"
+	Joining     PeerState = "joining"     // it does not hold its share yet, or again
+	Leaving     PeerState = "leaving"     // its share is going to others
+	Failed      PeerState = "failed"      // the ledger says so, or it did not answer this client
+	Quarantined PeerState = "quarantined" // its partners have blocked it, and it waits for an admin
 )
 
 // Status calls the peers, and describes the cluster. It fails only if none answers.
@@ -81,7 +87,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		Quorum:         layout.Quorum,
 		ToleratesLying: layout.Liars > 0,
 		Healthy:        state.Next() == nil,
-		Settings:       Settings(state.Settings()),
+		Settings:       settingsIn(state),
 		Change:         changeOf(state, results),
 		Stranded:       state.Stranded(),
 	}
@@ -95,6 +101,8 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			State:       stateOf(state, member.Name, results),
 			Coordinator: slices.Contains(state.Coordinators(), member.Name),
 			Links:       nameStrings(state.Graph().Links(member.Name)),
+			LinksDown:   int(vitals.GetLinksDown()),
+			Disputes:    int(vitals.GetDisputes()),
 			Load:        int(vitals.GetLoad()),
 			Full:        vitals.GetFull(),
 		}
@@ -102,7 +110,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			peer.Expires = time.UnixMicro(vitals.GetExpiresMicros()).UTC()
 		}
 		status.Healthy = status.Healthy && (peer.State == Up || !layout.Has(member.Name))
-		status.Peers = append(status.Peers, peer)
+		status.Peers, status.Warnings = append(status.Peers, peer), append(status.Warnings, warningsOf(peer, vitals)...)
 	}
 	for _, check := range c.certificateChecks(results, time.Now()) {
 		if check.Level != Fine {
@@ -113,8 +121,23 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	return status, nil
 }
 
+func warningsOf(peer Peer, vitals *wire.Vitals) (warnings []string) {
+	if peer.State == Quarantined {
+		warnings = append(warnings, fmt.Sprintf("%s is quarantined: see peer reputation --subject %[1]s, and then pardon or remove it", peer.Name))
+	}
+	if 2*peer.LinksDown > int(vitals.GetLinks()) {
+		warnings = append(warnings, fmt.Sprintf("%s hears nothing on %d of its %d links", peer.Name, peer.LinksDown, vitals.GetLinks()))
+	}
+	if peer.Disputes > 0 {
+		warnings = append(warnings, fmt.Sprintf("%s disagrees on the ledger with %d of its neighbours", peer.Name, peer.Disputes))
+	}
+	return warnings
+}
+
 func stateOf(state *ledger.State, peer pki.Name, results probes) PeerState {
 	switch standing := state.Standing(peer); {
+	case standing.Quarantined:
+		return Quarantined
 	case !standing.Linked() || results.of(peer) != nil:
 		return Failed
 	case standing.Course == ledger.Leaving:

@@ -24,6 +24,11 @@ allow := "auditor" if {
 	input.subject.role == "auditor"
 }
 
+allow := input.subject.role if {
+	input.action == "scores"
+	input.subject.role in {"auditor", "admin"}
+}
+
 # To list or watch is only to ask: each key is then shown if "read" is allowed.
 allow := "enrolled" if {
 	input.action in {"list", "watch", "follow", "submit", "relay"}
@@ -46,6 +51,7 @@ refusal := {
 	"explain": "not the owner, the target or an admin",
 	"replicate": "not a replica",
 	"audit": "not an auditor",
+	"scores": "not an auditor or an admin",
 	"list": "not enrolled",
 	"watch": "not enrolled",
 	"follow": "not enrolled",

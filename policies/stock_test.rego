@@ -163,6 +163,12 @@ test_only_auditors_read_the_log if {
 	roles_allowed("audit", "no", {}) == roles - {"auditor"}
 }
 
+test_auditors_and_admins_read_the_scores if {
+	roles_allowed("scores", "auditor", {}) == {"auditor"}
+	roles_allowed("scores", "admin", {}) == {"admin"}
+	roles_allowed("scores", "no", {}) == roles - {"auditor", "admin"}
+}
+
 test_every_role_lists_watches_follows_submits_and_relays if {
 	every action in {"list", "watch", "follow", "submit", "relay"} {
 		roles_allowed(action, "enrolled", {}) == roles
@@ -188,6 +194,7 @@ test_refusal_needs_only_the_action if {
 		"explain": "not the owner, the target or an admin",
 		"replicate": "not a replica",
 		"audit": "not an auditor",
+		"scores": "not an auditor or an admin",
 		"list": "not enrolled",
 		"watch": "not enrolled",
 		"follow": "not enrolled",

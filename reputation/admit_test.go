@@ -18,17 +18,23 @@ import (
 func (o *observer) wantRoom(name pki.Name, calls int) error {
 	o.t.Helper()
 	for i := range calls {
-		if _, err := o.Admit(name, o.now); err != nil {
+		if _, err := o.Admit(name, o.limits, 0, o.now); err != nil {
 			o.t.Fatalf("call %d of %d: %v", i+1, calls, err)
 		}
 	}
-	_, err := o.Admit(name, o.now)
+	_, err := o.Admit(name, o.limits, 0, o.now)
 	faulttest.Want(o.t, err, fault.Unavailable, "over its rate limit")
 	return err
 }
 
+func limited(t *testing.T, limits Limits) *observer {
+	o := observe(t, Config{})
+	o.limits = limits
+	return o
+}
+
 func TestEachIdentityGetsABurstAndThenItsRate(t *testing.T) {
-	o := observe(t, Config{Rate: 10, Burst: 20})
+	o := limited(t, Limits{Calls: 10})
 	_ = o.wantRoom("alice", 20)
 	_ = o.wantRoom("bob", 20)
 	o.wait(time.Second)
@@ -38,72 +44,103 @@ func TestEachIdentityGetsABurstAndThenItsRate(t *testing.T) {
 	o.want("bob", 0.75, Normal)
 }
 
-func TestARetryAfterTheAdvisedWaitSucceeds(t *testing.T) {
-	for _, perSecond := range []float64{0.1, 3, 1000, 200_000} {
-		o := observe(t, Config{Rate: perSecond, Burst: 1})
-		for range 50 {
-			wait := fault.RetryAfter(o.wantRoom("bob", 1))
-			if wait < time.Millisecond || wait.Seconds() > 1/perSecond+0.0011 {
-				t.Fatalf("at %v calls a second, told to wait %v", perSecond, wait)
-			}
-			o.wait(wait)
-		}
+func TestEachTierHasItsRate(t *testing.T) {
+	o := limited(t, Limits{Calls: -1})
+	o.behave("trusted", 3)
+	o.forgeUntil("suspect", Suspect)
+	rates := map[pki.Name]int{"trusted": 200_000, "normal": 100_000, "suspect": 200}
+	for name, perSecond := range rates {
+		_ = o.wantRoom(name, 2*perSecond)
+	}
+	o.wait(time.Second / 8)
+	for name, perSecond := range rates {
+		_ = o.wantRoom(name, perSecond/8)
 	}
 }
 
-func TestDefaultLimits(t *testing.T) {
-	o := observe(t, Config{Rate: math.NaN(), Burst: -1})
-	_ = o.wantRoom("bob", 200_000)
-	o.forgeUntil("alice", Suspect)
-	_ = o.wantRoom("alice", 400)
-	o.wait(time.Second / 8)
-	_ = o.wantRoom("bob", 25_000)
-	_ = o.wantRoom("alice", 25)
-}
-
 func TestASuspectIsSlowedAtOnceAndUntilItRecovers(t *testing.T) {
-	for _, perSecond := range []float64{100, math.Inf(1)} {
-		o := observe(t, Config{Rate: perSecond, Burst: 100, SuspectRate: 1, SuspectBurst: 2})
-		_, err := o.Admit("bob", o.now)
+	for _, perSecond := range []int{1000, math.MaxInt} {
+		o := limited(t, Limits{Calls: perSecond})
+		_, err := o.Admit("bob", o.limits, 0, o.now)
 		faulttest.Must(t, err)
 		o.forgeUntil("bob", Suspect)
-		_ = o.wantRoom("bob", 2)
-		o.wait(time.Second)
-		_ = o.wantRoom("bob", 1)
+		_ = o.wantRoom("bob", 400)
 
 		o.behave("bob", 2) // the first period holds the offence
-		if tier, err := o.Admit("bob", o.now); tier != Normal || err != nil {
+		o.limits.Calls = 1000
+		if tier, err := o.Admit("bob", o.limits, 0, o.now); tier != Normal || err != nil {
 			t.Fatalf("after a clean period bob is %s: %v", tier, err)
 		}
-		o.wait(time.Second)
-		_ = o.wantRoom("bob", 100)
+		o.wait(2 * time.Second)
+		_ = o.wantRoom("bob", 2000)
 	}
 }
 
 func TestASuspectNeverGetsMoreThanOthers(t *testing.T) {
-	o := observe(t, Config{Rate: 2, Burst: 5})
+	o := limited(t, Limits{Calls: 2})
 	o.forgeUntil("bob", Suspect)
-	_ = o.wantRoom("bob", 5)
-	o.wait(time.Second)
-	_ = o.wantRoom("bob", 2)
+	_ = o.wantRoom("bob", 4)
+}
+
+func TestRequestsAndRepliesShareTheBytes(t *testing.T) {
+	o := limited(t, Limits{Bytes: 1000})
+	_, err := o.Admit("bob", o.limits, 1500, o.now)
+	faulttest.Must(t, err)
+	o.Spend("bob", o.limits, 1500, o.now)
+	_, err = o.Admit("bob", o.limits, 1000, o.now)
+	faulttest.Want(t, err, fault.Unavailable, "1000 bytes a second")
+	if o.wait(fault.RetryAfter(err)); fault.RetryAfter(err) != 2001*time.Millisecond {
+		t.Errorf("told to wait %v", fault.RetryAfter(err))
+	}
+	_, err = o.Admit("bob", o.limits, 1000, o.now)
+	faulttest.Must(t, err)
+}
+
+// Each of the callers is refused for ever, and waits exactly as long as it is told.
+func TestThousandsOfCallersThatWaitAreNoFlood(t *testing.T) {
+	o := limited(t, Limits{Calls: 100})
+	due := make([]time.Time, 3000)
+	for range 3 * period / time.Millisecond {
+		o.wait(time.Millisecond)
+		for i, at := range due {
+			if !at.After(o.now) {
+				_, err := o.Admit("bob", o.limits, 0, o.now)
+				due[i] = o.now.Add(fault.RetryAfter(err))
+			}
+		}
+	}
+	o.want("bob", 0.75, Normal)
+}
+
+func TestAPeriodOfIgnoringRefusalsIsOneOffence(t *testing.T) {
+	o := limited(t, Limits{Calls: 100})
+	for _, want := range []float64{0.675, 0.6075} {
+		for range 50_000 {
+			if _, err := o.Admit("bob", o.limits, 0, o.now); err == nil {
+				o.Clean("bob", o.now)
+			}
+		}
+		o.wait(period)
+		o.want("bob", want, Normal)
+	}
 }
 
 func TestTheBlockedAreDeniedUntilTheirRelease(t *testing.T) {
 	o := observe(t, Config{})
 	o.forgeUntil("bob", Blocked)
 	o.wait(time.Minute)
-	tier, err := o.Admit("bob", o.now)
+	tier, err := o.Admit("bob", o.limits, 0, o.now)
 	faulttest.Want(t, err, fault.Denied, "for another 4m0s")
 	o.wait(4 * time.Minute)
-	if released, err := o.Admit("bob", o.now); tier != Blocked || released != Suspect || err != nil {
+	if released, err := o.Admit("bob", o.limits, 0, o.now); tier != Blocked || released != Suspect || err != nil {
 		t.Errorf("bob was %s and then %s: %v", tier, released, err)
 	}
 }
 
 // Concurrent callers read the clock in one order and reach the table in another.
 func TestTimesOutOfOrderWinNoExtraCalls(t *testing.T) {
-	o := observe(t, Config{Rate: 10, Burst: 100})
-	_, err := o.Admit("bob", o.now)
+	o := limited(t, Limits{Calls: 50})
+	_, err := o.Admit("bob", o.limits, 0, o.now)
 	faulttest.Must(t, err)
 	var admitted atomic.Int64
 	var callers sync.WaitGroup
@@ -111,7 +148,7 @@ func TestTimesOutOfOrderWinNoExtraCalls(t *testing.T) {
 		callers.Go(func() {
 			for i := range 200 {
 				now := o.now.Add(-time.Duration(i%2) * time.Second)
-				if _, err := o.Admit("bob", now); err == nil {
+				if _, err := o.Admit("bob", o.limits, 0, now); err == nil {
 					admitted.Add(1)
 				} else if !errors.Is(err, fault.Unavailable) {
 					t.Error(err)

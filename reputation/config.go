@@ -1,51 +1,43 @@
 package reputation
 
-import "time"
+import (
+	"time"
+
+	"example.com/orthant/pki"
+)
 
 const (
 	defaultPeriod = 5 * time.Second
-	// defaultRate is four times what an honest bulk client reaches, and the burst
-	// takes four seconds of its calls at once, as after a stall.
-	defaultRate  = 200_000
-	defaultBurst = 200_000
-	// maxRate is a call for each tick of the clock. An infinite rate would make the
-	// limiter's tokens NaN, and then no later limit would hold.
-	maxRate = 1e9
-	// defaultSuspectRate leaves room for heartbeats and light use, by which a
-	// suspect earns its way back.
-	defaultSuspectRate  = 200
-	defaultSuspectBurst = 400
-	// defaultCapacity is sixteen times the largest cube, in about 20 MB.
+	// defaultCapacity is sixteen times the largest cube.
 	defaultCapacity = 1 << 16
 )
 
-// Config tunes a [Table]. A field that is not positive takes its default.
+// Config tunes a [Table]. A number that is not positive takes its default.
 type Config struct {
 	// Period is the heartbeat period, 5s by default.
 	Period time.Duration
-	// Rate, in calls a second, and Burst limit each trusted or normal identity.
-	// Both are 200,000 by default.
-	Rate  float64
-	Burst int
-	// SuspectRate and SuspectBurst limit each suspect, by default to 200 and 400,
-	// and never to more than Rate and Burst.
-	SuspectRate  float64
-	SuspectBurst int
 	// Capacity is how many identities are remembered, 65,536 by default.
 	Capacity int
+	// Pardons, if set, counts those that an identity has ever had. A block ends when that
+	// grows. It must be quick, and must not use the table.
+	Pardons func(pki.Name) uint64
+	// Charged, if set, hears of each offence that counts, and of the tier that results.
+	// Like Changed it is called concurrently, and may use the table.
+	Charged func(offender pki.Name, evidence Evidence, tier Tier)
+	// Changed, if set, hears of each change of tier. One that time or a pardon brings is told at
+	// the identity's next dealing, or by [Table.Review].
+	Changed func(Change)
 }
 
-func (c Config) withDefaults() Config {
-	c.Period = positiveOr(c.Period, defaultPeriod)
-	c.Rate = min(positiveOr(c.Rate, defaultRate), maxRate)
-	c.Burst = positiveOr(c.Burst, defaultBurst)
-	c.SuspectRate = min(positiveOr(c.SuspectRate, defaultSuspectRate), c.Rate)
-	c.SuspectBurst = min(positiveOr(c.SuspectBurst, defaultSuspectBurst), c.Burst)
-	c.Capacity = positiveOr(c.Capacity, defaultCapacity)
-	return c
+// Change is an identity's move to another tier.
+type Change struct {
+	Name     pki.Name
+	From, To Tier
+	Score    float64
+	Reason   string
 }
 
-func positiveOr[T int | float64 | time.Duration](value, fallback T) T {
+func positiveOr[T int | int64 | time.Duration](value, fallback T) T {
 	if value > 0 {
 		return value
 	}

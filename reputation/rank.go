@@ -10,25 +10,31 @@ import (
 type class uint8
 
 const (
-	healthy class = iota
+	preferred class = iota
+	ordinary
 	absent
 	suspect
 	absentSuspect
 	blocked
 )
 
-// Rank returns names in a new slice, best first: the healthy, those that have
-// not been answering, suspects, and the blocked. Within each class the order is
-// kept. Trusted and normal peers are one class, or the first few to earn trust
-// would get all the calls, and the rest no chance to earn it.
+// Rank returns names in a new slice, best first: the trusted, other healthy ones, those
+// that have not been answering, suspects, and the blocked. Within each class the order
+// is kept. A normal peer ranks with the trusted until its first dealing of each period,
+// or the first few to earn trust would leave the rest no chance to.
 func (t *Table) Rank(names []pki.Name, now time.Time) []pki.Name {
-	classes := make([]class, len(names))
+	classes, anyTrusted := make([]class, len(names)), false
 	for i, name := range names {
 		s := t.peek(name, now)
 		classes[i] = s.class(t.config.Period)
+		anyTrusted = anyTrusted || classes[i] == preferred && s.tier() == Trusted
+	}
+	// Otherwise a caller would go round all the peers, and dial each.
+	for i := 0; i < len(classes) && !anyTrusted; i++ {
+		classes[i] = max(classes[i], ordinary)
 	}
 	ranked := make([]pki.Name, 0, len(names))
-	for wanted := healthy; len(ranked) < len(names); wanted++ {
+	for wanted := preferred; len(ranked) < len(names); wanted++ {
 		for i, name := range names {
 			if classes[i] == wanted {
 				ranked = append(ranked, name)
@@ -48,7 +54,9 @@ func (s *standing) class(period time.Duration) class {
 		return suspect
 	case away:
 		return absent
+	case tier == Normal && (s.dealt || s.offended):
+		return ordinary
 	default:
-		return healthy
+		return preferred
 	}
 }

@@ -55,3 +55,18 @@ func TestSilenceFadesAndNeverMovesTheScore(t *testing.T) {
 	o.wantFirst("p1")
 	o.want("p1", 0.75, Normal)
 }
+
+func TestTheTrustedGoFirstOnceANormalPeerHasHadItsTurn(t *testing.T) {
+	o := observe(t, Config{})
+	o.Clean("p1", o.now)
+	o.wantFirst("p1")
+	o.behave("p2", 3)
+	for range 2 {
+		o.wantFirst("p1")
+		o.Clean("p1", o.now)
+		o.wantFirst("p2")
+		o.wait(period)
+	}
+	o.Clean("p1", o.now)
+	o.wantFirst("p1")
+}

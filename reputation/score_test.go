@@ -14,8 +14,9 @@ const period = 5 * time.Second
 // observer is a table and the time that it is shown.
 type observer struct {
 	*Table
-	t   *testing.T
-	now time.Time
+	t      *testing.T
+	now    time.Time
+	limits Limits
 }
 
 func observe(t *testing.T, config Config) *observer {
@@ -38,7 +39,7 @@ func (o *observer) forgeUntil(name pki.Name, tier Tier) (forgeries int) {
 		if forgeries > 10 {
 			o.t.Fatalf("%s never became %s", name, tier)
 		}
-		o.Report(name, Forgery, o.now)
+		o.Report(name, Forgery, "seen", o.now)
 	}
 	return forgeries
 }
@@ -86,7 +87,7 @@ func TestAPeriodEarnsOneMarkAndOnlyWhenItEnds(t *testing.T) {
 func TestAStrangerIsSuspectAtFourMalformedMessagesAndBlockedAtNine(t *testing.T) {
 	o := observe(t, Config{})
 	for i, want := range []Tier{Normal, Normal, Normal, Suspect, Suspect, Suspect, Suspect, Suspect, Blocked} {
-		if got := o.Report("bob", Malformed, o.now); got != want {
+		if got := o.Report("bob", Malformed, "seen", o.now); got != want {
 			t.Fatalf("offence %d left bob %s", i+1, got)
 		}
 		o.want("bob", 0.75*math.Pow(0.9, float64(i+1)), want)
@@ -99,7 +100,7 @@ func TestCleanCallsAmongThemDoNotWashOutThreeForgeries(t *testing.T) {
 	o.want("bob", 1, Trusted)
 	for i, tier := range []Tier{Normal, Suspect, Blocked} {
 		o.Clean("bob", o.now)
-		o.Report("bob", Forgery, o.now)
+		o.Report("bob", Forgery, "seen", o.now)
 		o.behave("bob", 1)
 		o.want("bob", math.Pow(0.6561, float64(i+1)), tier)
 	}
@@ -127,7 +128,7 @@ func TestConductDuringABlockCountsForNothing(t *testing.T) {
 	o.forgeUntil("bob", Blocked)
 	score := o.Score("bob", o.now)
 	o.behave("bob", 30)
-	o.Report("bob", Forgery, o.now)
+	o.Report("bob", Forgery, "seen", o.now)
 	o.behave("bob", 29)
 	o.want("bob", score, Blocked)
 	o.behave("bob", 1)
@@ -142,9 +143,9 @@ func TestTimeThatRunsBackwardsStandsStill(t *testing.T) {
 		o.Clean("bob", o.now.Add(-time.Hour))
 	}
 	o.want("bob", 0.775, Normal)
-	o.Report("bob", Forgery, o.now.Add(-time.Hour))
-	o.Report("bob", Forgery, o.now.Add(-time.Hour))
-	o.Report("bob", Forgery, o.now.Add(-time.Hour))
+	o.Report("bob", Forgery, "seen", o.now.Add(-time.Hour))
+	o.Report("bob", Forgery, "seen", o.now.Add(-time.Hour))
+	o.Report("bob", Forgery, "seen", o.now.Add(-time.Hour))
 	o.wait(5*time.Minute - 1)
 	o.want("bob", 0.775*math.Pow(0.9, 12), Blocked)
 }
@@ -173,7 +174,7 @@ func TestScoresAgreeWithAModelThatTicks(t *testing.T) {
 				o.Clean("bob", o.now)
 				dealt = dealt || free
 			case event < 7:
-				o.Report("bob", Malformed, o.now)
+				o.Report("bob", Malformed, "seen", o.now)
 				if free {
 					score, offended = 0.9*score, true
 				}

@@ -2,6 +2,7 @@ package reputation
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -29,9 +30,14 @@ type standing struct {
 	periodEnd time.Time // periods count from the first contact
 	dealt     bool      // this period has had a clean dealing
 	offended  bool      // this period has had an offence
+	refused   int       // calls over the limit in this period
+	denied    []uint64  // hashes of the keys that were denied in this period
 
-	blocks  int // how many times it has been blocked
-	release time.Time
+	offences int
+	evidence []Evidence // replaced and never edited, since copies share it
+	blocks   int        // how many times it has been blocked
+	release  time.Time
+	pardons  uint64 // when the last block began
 
 	misses   float64 // moving average of unanswered calls, as of answered
 	answered time.Time
@@ -54,7 +60,7 @@ func (s *standing) advance(now time.Time, period time.Duration) {
 		if s.dealt && !s.offended {
 			s.mark(1)
 		}
-		s.dealt, s.offended = false, false
+		s.dealt, s.offended, s.refused, s.denied = false, false, 0, nil
 		s.periodEnd = now.Add(period - now.Sub(s.periodEnd)%period)
 	}
 	if s.tier() == Blocked && !now.Before(s.release) {
@@ -72,11 +78,13 @@ func (s *standing) clean() {
 
 // offend ignores the blocked, so that calls already in flight when a block
 // starts do not lengthen it.
-func (s *standing) offend(offence Offence) {
+func (s *standing) offend(offence Offence, detail string) {
 	if s.tier() == Blocked {
 		return
 	}
 	s.offended = true
+	s.offences++
+	s.evidence = append(slices.Clip(s.evidence[max(len(s.evidence)-maxEvidence+1, 0):]), Evidence{s.asOf, offence, clip(detail)})
 	for range offence.weight() {
 		s.mark(0)
 	}

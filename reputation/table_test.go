@@ -17,12 +17,12 @@ func TestAFloodOfNamesNeitherGrowsTheTableNorClearsARecord(t *testing.T) {
 	o := observe(t, Config{Capacity: capacity})
 	o.behave("idle", 3)
 	o.behave("busy", 3)
-	o.Report("tarnished", Malformed, o.now)
+	o.Report("tarnished", Malformed, "seen", o.now)
 	o.forgeUntil("blocked", Blocked)
 	for i := range 100 * capacity {
 		o.wait(time.Millisecond)
 		for _, name := range []pki.Name{numbered(i), "busy"} {
-			_, err := o.Admit(name, o.now)
+			_, err := o.Admit(name, o.limits, 0, o.now)
 			faulttest.Must(t, err)
 		}
 		if len(o.entries) > capacity {
@@ -41,7 +41,7 @@ func TestATableFullOfBlocksTurnsStrangersAwayUntilOneEnds(t *testing.T) {
 	for i := range capacity {
 		o.forgeUntil(numbered(i), Blocked)
 	}
-	_, err := o.Admit("bob", o.now)
+	_, err := o.Admit("bob", o.limits, 0, o.now)
 	faulttest.Want(t, err, fault.Unavailable, "too many identities are blocked")
 	for i := range capacity {
 		if o.Tier(numbered(i), o.now) != Blocked || len(o.entries) != capacity {
@@ -49,7 +49,7 @@ func TestATableFullOfBlocksTurnsStrangersAwayUntilOneEnds(t *testing.T) {
 		}
 	}
 	o.wait(5 * time.Minute)
-	_, err = o.Admit("bob", o.now)
+	_, err = o.Admit("bob", o.limits, 0, o.now)
 	faulttest.Must(t, err)
 }
 

@@ -58,7 +58,8 @@ func TestOnlyNodeWiresAPeer(t *testing.T) {
 	importers := map[string][]string{
 		"./internal/coordinator": {"./internal/node"},
 		"./internal/repair":      {"./internal/node"},
-		"./internal/replica":     {"./internal/node", "./internal/repair"},
+		"./internal/replica":     {"./internal/node", "./internal/repair", "./internal/spotcheck"},
+		"./internal/spotcheck":   {"./internal/node"},
 		"./internal/store":       {"./internal/node", "./internal/replica"},
 	}
 	for name, imports := range list(t, "Imports") {

@@ -31,8 +31,9 @@ const (
 // The actions on the cluster.
 const (
 	Audit      Action = "audit"      // read the audit log
+	Scores     Action = "scores"     // read the reputation table
 	Follow     Action = "follow"     // fetch the ledger, addresses or status
-	Submit     Action = "submit"     // hand in an entry, for the ledger to check
+	Submit     Action = "submit"     // hand in an entry, for the ledger to check, or a complaint
 	Coordinate Action = "coordinate" // heartbeats, Raft, and offers of old copies
 	Relay      Action = "relay"      // have a circuit or a search passed on
 )

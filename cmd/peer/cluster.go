@@ -18,7 +18,7 @@ import (
 
 func clusterCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "cluster", Short: "Change the cluster's settings and members"}
-	cmd.AddCommand(setCommand(), leaveCommand(), removeCommand(), recoverCommand(), pushCRLCommand())
+	cmd.AddCommand(setCommand(), denyCommand(), undenyCommand(), leaveCommand(), removeCommand(), recoverCommand(), pushCRLCommand())
 	return cmd
 }
 
@@ -32,6 +32,10 @@ func settingFlags(s *client.Settings) *pflag.FlagSet {
 	flags.IntVar(&s.PeersPerAddress, "peers-per-address", s.PeersPerAddress, "peers that may join from one IPv4 address or IPv6 /64")
 	flags.IntVar(&s.JoinsPerMinute, "joins-per-minute", s.JoinsPerMinute, "peers that may join in a minute")
 	flags.BoolVar(&s.LimitLoopback, "limit-loopback", s.LimitLoopback, "whether peers-per-address holds for loopback too")
+	flags.IntVar(&s.CallsPerSecond, "calls-per-second", s.CallsPerSecond, "calls that one user may make to each peer")
+	flags.Var((*cli.Size)(&s.BytesPerSecond), "bytes-per-second", "bytes that one user may move to and from each peer")
+	flags.IntVar(&s.EntriesPerMinute, "entries-per-minute", s.EntriesPerMinute, "ledger entries that one user may make")
+	flags.Var((*cli.Size)(&s.Quota), "quota", "bytes that each peer stores for one owner")
 	return flags
 }
 
@@ -47,7 +51,7 @@ func assign(s *client.Settings, assignments []string) error {
 			return fault.Invalid.Errorf("unknown setting %.64q", name).WithHint("the settings are " + strings.Join(known, ", "))
 		case !found || flag.Value.Set(value) != nil:
 			return fault.Invalid.Errorf("%s takes a value of type %s, not %.64q", flag.Name, flag.Value.Type(), value).
-				WithHint("write it as in replicas=4, repair-delay=10m or limit-loopback=true")
+				WithHint("write it as in replicas=4, repair-delay=10m, quota=50GiB or limit-loopback=true")
 		}
 	}
 	return nil

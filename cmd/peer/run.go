@@ -35,7 +35,7 @@ func runCommand() *cobra.Command {
 	flags.StringVar(&config.Geometry, "geometry", config.Geometry, "with --bootstrap: the overlay's `shape`: hypercube, chord or kademlia")
 	cli.DurationVar(flags, &config.Heartbeat, "heartbeat", config.Heartbeat, "time between heartbeats")
 	cli.DurationVar(flags, &config.FailureTimeout, "failure-timeout", config.FailureTimeout, "silence after which a peer counts as failed")
-	cli.DurationVar(flags, &config.RepairInterval, "repair-interval", config.RepairInterval, "time between comparisons with the other replicas")
+	cli.DurationVar(flags, &config.RepairInterval, "repair-interval", config.RepairInterval, "time between comparisons with the other replicas, and spot checks of them")
 	cli.DurationVar(flags, &config.ScrubInterval, "scrub-interval", config.ScrubInterval, "time in which the whole store is reread")
 	flags.BoolVar(&config.LAN, "mdns", false, "find peers, and be found, on the local network")
 	reserve := flags.Uint64("reserve", config.Reserve>>20, "free `MiB` of disk below which values are refused")

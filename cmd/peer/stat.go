@@ -114,6 +114,6 @@ func expiry(at time.Time) *string {
 	return new(instant(at))
 }
 
-func orEmpty(list []string) []string { return append([]string{}, list...) }
+func orEmpty[T any](list []T) []T { return append([]T{}, list...) }
 
 func commas(list []string) string { return strings.Join(list, ",") }

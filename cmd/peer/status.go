@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/netip"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -35,6 +36,12 @@ type settings struct {
 	JoinsPerMinute  int    `json:"joins_per_minute"`
 	LimitLoopback   bool   `json:"limit_loopback"`
 	CleanupDelay    string `json:"cleanup_delay"`
+
+	CallsPerSecond   int            `json:"calls_per_second"`
+	BytesPerSecond   int64          `json:"bytes_per_second"`
+	EntriesPerMinute int            `json:"entries_per_minute"`
+	Quota            int64          `json:"quota"`
+	Denied           []netip.Prefix `json:"denied"`
 }
 
 type change struct {
@@ -51,6 +58,8 @@ type member struct {
 	State       client.PeerState `json:"state"`
 	Coordinator bool             `json:"coordinator"`
 	Links       []string         `json:"links"`
+	LinksDown   int              `json:"links_down"`
+	Disputes    int              `json:"disputes"`
 	Load        int              `json:"load"`
 	Full        bool             `json:"full"`
 	Expires     *string          `json:"expires"`
@@ -81,12 +90,14 @@ func reportOf(s client.Status) report {
 		s.Cluster, s.Geometry, s.Dimension, s.Replicas, s.Quorum, s.ToleratesLying, s.Healthy,
 		settings{
 			set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback,
-			cli.Duration(set.CleanupDelay).String(),
+			cli.Duration(set.CleanupDelay).String(), set.CallsPerSecond, set.BytesPerSecond, set.EntriesPerMinute, set.Quota, orEmpty(set.Denied),
 		},
 		(*change)(s.Change), s.Stranded, nil, orEmpty(s.Warnings),
 	}
 	for _, p := range s.Peers {
-		r.Peers = append(r.Peers, member{p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.Load, p.Full, expiry(p.Expires)})
+		r.Peers = append(r.Peers, member{
+			p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.LinksDown, p.Disputes, p.Load, p.Full, expiry(p.Expires),
+		})
 	}
 	return r
 }
@@ -128,7 +139,7 @@ func (r report) print(w io.Writer) error {
 		if p.Full {
 			state += ",full"
 		}
-		if p.State == client.Failed {
+		if p.State == client.Failed || p.State == client.Quarantined {
 			load = ""
 		}
 		if p.Coordinator {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"log"
 	"net/http"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -87,9 +88,28 @@ func (s *server) handler(answer func(*http.Request) ([]byte, error)) http.Handle
 			s.log.Warn("call refused", "route", r.Pattern, "remote", r.RemoteAddr, "error", err)
 		}
 		w.Header().Set("Content-Type", "application/json")
+		if failure.RetryAfterMS > 0 {
+			w.Header().Set("Retry-After", strconv.FormatInt((failure.RetryAfterMS+999)/1000, 10))
+		}
 		w.WriteHeader(failure.Status())
 		_ = json.NewEncoder(w).Encode(failure)
 	})
+}
+
+// screened refuses the addresses that the cluster's admins have denied.
+func (s *server) screened(routes http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next := routes
+		if err := s.mirror.State().Settings().Screen(remoteOf(r)); err != nil {
+			next = s.handler(func(*http.Request) ([]byte, error) { return nil, err })
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func remoteOf(r *http.Request) netip.Addr {
+	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // zero for a listener that is not IP
+	return remote.Addr()
 }
 
 func readBody(r *http.Request, limit int64) ([]byte, error) {

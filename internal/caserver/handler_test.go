@@ -190,3 +190,27 @@ func TestACallerThatHangsUpIsNoErrorOfTheCAs(t *testing.T) {
 		t.Error(logged)
 	}
 }
+
+func TestFailedEnrolmentsAreLimitedAndOthersAreNot(t *testing.T) {
+	s := &server{}
+	try := func(remote string, outcome error) error {
+		_, err := s.sparingly(func(*http.Request) ([]byte, error) { return nil, outcome })(&http.Request{RemoteAddr: remote})
+		return err
+	}
+	for range 2 * failuresAtOnce {
+		faulttest.Must(t, try("[2001:db8::1]:1", nil))
+	}
+	failures := 0
+	for ; errors.Is(try("[2001:db8::1]:1", fault.Denied), fault.Denied) && failures < 10*failuresAtOnce; failures++ {
+		continue
+	}
+	if failures < failuresAtOnce || failures >= 2*failuresAtOnce {
+		t.Errorf("%d attempts were let through", failures)
+	}
+	// A second may have passed, and brought one more attempt.
+	err := errors.Join(try("[2001:db8::2]:2", fault.Denied), try("[2001:db8::2]:2", fault.Denied))
+	if !errors.Is(err, fault.Unavailable) {
+		t.Errorf("another address of that network got %v", err)
+	}
+	faulttest.Must(t, try("192.0.2.1:1", nil))
+}

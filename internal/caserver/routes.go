@@ -3,8 +3,10 @@ package caserver
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki/authority"
 	"example.com/orthant/transport"
@@ -22,8 +25,9 @@ type server struct {
 	authority *authority.Authority
 	mirror    *cluster.Mirror // set before the first call
 	room      *waitingRoom
-	recorded  sync.Map // of the pki.PublicKey of each identity that both the ledger and the CA have
-	passed    sync.Map // of pki.Name to the time.Time of an enrolment that the ledger has no use for
+	recorded  sync.Map                    // of the pki.PublicKey of each identity that both the ledger and the CA have
+	passed    sync.Map                    // of pki.Name to the time.Time of an enrolment that the ledger has no use for
+	attempts  limit.Buckets[netip.Prefix] // enrolments that failed
 	routes    *http.ServeMux
 	log       *slog.Logger
 	refusals  *rate.Limiter // of lines in the log
@@ -37,7 +41,7 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 		log:       log,
 		refusals:  rate.NewLimiter(refusalsLoggedPerSecond, refusalsLoggedAtOnce),
 	}
-	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.enroll))
+	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.sparingly(s.enroll)))
 	s.routes.Handle("POST "+caproto.RenewPath, s.identified(caproto.MaxEnrollRequest, s.renew))
 	s.routes.Handle("POST "+wire.RouteBulletin, s.identified(caproto.MaxEnrollReply, s.bulletin))
 	s.routes.Handle("POST "+wire.RouteSync, s.authenticated(transport.MaxPipelined, s.sync))
@@ -46,6 +50,23 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 		return nil, fault.NotFound.Errorf("the ca has no such route")
 	}))
 	return s
+}
+
+// sparingly limits the attempts that fail. Each of the others spends a token, so a fleet
+// behind one address can enrol at once.
+func (s *server) sparingly(attempt func(*http.Request) ([]byte, error)) func(*http.Request) ([]byte, error) {
+	allowed := limit.Rate{PerSecond: failuresPerSecond, Burst: failuresAtOnce}
+	return func(r *http.Request) ([]byte, error) {
+		source := limit.Source(remoteOf(r))
+		if wait := s.attempts.Wait(source, allowed, 1, time.Now()); wait > 0 {
+			return nil, fault.Unavailable.Errorf("too many enrolments from %s have failed", source).WithRetryAfter(wait)
+		}
+		reply, err := attempt(r)
+		if errors.Is(err, fault.Denied) || errors.Is(err, fault.Invalid) || errors.Is(err, fault.Unverified) {
+			s.attempts.Take(source, allowed, 1, time.Now())
+		}
+		return reply, err
+	}
 }
 
 func (s *server) enroll(r *http.Request) ([]byte, error) {

@@ -40,6 +40,8 @@ const (
 	callTimeout = 30 * time.Second
 	// For calls in flight at a stop. One that is cut off can be retried.
 	stopTimeout = 3 * time.Second
+	// Of enrolments from one address: room for a fleet with stale tokens.
+	failuresPerSecond, failuresAtOnce = 1, 200
 	// Strangers must not be able to fill the log.
 	refusalsLoggedPerSecond = 1
 	refusalsLoggedAtOnce    = 50
@@ -116,7 +118,7 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) e
 func (s *server) serve(ctx context.Context, l net.Listener) error {
 	var connections sync.WaitGroup
 	web := &http.Server{
-		Handler:           s.routes,
+		Handler:           s.screened(s.routes),
 		MaxHeaderBytes:    caproto.MaxHeaders,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       callTimeout,

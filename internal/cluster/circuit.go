@@ -77,7 +77,7 @@ func (v *View) route(from, to pki.Name, hopeful bool, allowed func(from, to pki.
 	open := func(a, b pki.Name) bool { return v.mayCall(b) == nil && (allowed == nil || allowed(a, b)) }
 	whole := func(a, b pki.Name) bool { return open(a, b) && !v.breaks.has(hop{a, b}, now) }
 	sound := func(a, b pki.Name) bool {
-		return whole(a, b) && (b == to || !v.breaks.has(hop{to: b}, now) && v.config.Reputation.Tier(b, now) != reputation.Suspect)
+		return whole(a, b) && (b == to || !v.breaks.has(hop{to: b}, now) && v.Tier(b) != reputation.Suspect)
 	}
 	choices := []func(a, b pki.Name) bool{sound, whole}
 	if hopeful {

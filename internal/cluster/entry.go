@@ -27,7 +27,7 @@ func (v *View) Entry(ctx context.Context) (pki.Name, error) {
 	return entries[0], nil
 }
 
-// entries returns peers that the view has a direct session with, and dials if it has none.
+// entries returns peers that the view has a direct session with, best first, and dials if it has none.
 func (v *View) entries(ctx context.Context, target pki.Name) ([]pki.Name, error) {
 	state, now := v.State(), time.Now()
 	linked := slices.DeleteFunc(state.Linked(), func(peer pki.Name) bool {
@@ -38,7 +38,7 @@ func (v *View) entries(ctx context.Context, target pki.Name) ([]pki.Name, error)
 		linked = fresh
 	}
 	opened := func() []pki.Name {
-		return slices.DeleteFunc(slices.Clone(linked), func(peer pki.Name) bool { return v.openDoor(peer) == nil })
+		return v.rankByStanding(slices.DeleteFunc(slices.Clone(linked), func(peer pki.Name) bool { return v.openDoor(peer) == nil }))
 	}
 	if open := opened(); len(open) > 0 {
 		return open, nil

@@ -23,7 +23,7 @@ func TestPeersRankByReputationAvailabilityLatencyAndLoad(t *testing.T) {
 	for range 2 {
 		table.Answered("absent", false, time.Now().Add(time.Hour))
 	}
-	table.Report("suspect", reputation.Forgery, time.Now())
+	table.Report("suspect", reputation.Forgery, "seen", time.Now())
 
 	if got := fmt.Sprint(v.Rank(peers)); got != "[quick new quicker busy slow absent suspect]" {
 		t.Errorf("got %s", got)

@@ -72,7 +72,8 @@ func (v *View) offer(ctx context.Context, state *ledger.State, entry *wire.Entry
 		if v.State() != state {
 			break
 		}
-		if errors.Is(answer.Err, fault.Denied) || errors.Is(answer.Err, fault.Invalid) {
+		// A short wait is sat out, and a long one is the caller's to know of.
+		if errors.Is(answer.Err, fault.Denied) || errors.Is(answer.Err, fault.Invalid) || fault.RetryAfter(answer.Err) > offerTimeout {
 			refusals++
 		}
 		failure = MoreTelling(failure, answer.Err)
@@ -102,14 +103,11 @@ func (v *View) Spread(ctx context.Context) {
 	defer cancel()
 	question := v.Question()
 	question.CatchUp, question.Address = true, v.book.current().addresses[v.Name()].signed
-	tell := func(ctx context.Context, peer pki.Name) (struct{}, error) {
+	fanout.Tell(ctx, v.State().Linked(), func(ctx context.Context, peer pki.Name) error {
 		var news wire.News
 		if err := v.Call(ctx, peer, transport.Control, wire.MethodSync, question, &news); err != nil {
-			return struct{}{}, err
+			return err
 		}
-		return struct{}{}, v.learn(ctx, peer, &news)
-	}
-	for range fanout.Ask(ctx, fanout.All(v.State().Linked()), tell) {
-		continue // only the wait matters
-	}
+		return v.learn(ctx, peer, &news)
+	})
 }

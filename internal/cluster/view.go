@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -33,8 +32,6 @@ type Config struct {
 
 	// Local answers a peer's calls to itself.
 	Local transport.Handler
-	// Charged, if set, hears of each offence and of the tier that resulted.
-	Charged func(offender pki.Name, cause error, tier reputation.Tier)
 }
 
 // View is one identity's way to the cluster.
@@ -48,6 +45,7 @@ type View struct {
 	seed  atomic.Pointer[transport.Session]
 
 	breaks     breaks
+	pauses     pauses
 	inquiry    inquiry
 	broadcasts broadcasts
 }
@@ -70,11 +68,16 @@ func (v *View) Name() pki.Name { return v.config.Self.Identity().Name }
 
 // Call asks a peer something, and decodes its reply.
 func (v *View) Call(ctx context.Context, peer pki.Name, lane transport.Lane, method transport.Method, request, reply proto.Message) error {
+	errand := errandOf(peer, lane, method, request)
+	if err := v.pauses.check(errand, time.Now()); err != nil {
+		return fmt.Errorf("%s: %w", peer, err)
+	}
 	body, err := proto.Marshal(request)
 	if err != nil {
 		return err
 	}
 	if body, err = v.send(ctx, peer, lane, method, body); err != nil {
+		v.pauses.heed(errand, err, time.Now())
 		v.config.Reputation.Answered(peer, false, time.Now())
 		return fmt.Errorf("%s: %w", peer, err)
 	}
@@ -105,10 +108,12 @@ func (v *View) send(ctx context.Context, peer pki.Name, lane transport.Lane, met
 
 func (v *View) mayCall(peer pki.Name) error {
 	switch {
-	case v.config.Reputation.Tier(peer, time.Now()) == reputation.Blocked:
+	case v.Tier(peer) == reputation.Blocked:
 		return fault.Unavailable.Errorf("blocked for misconduct")
 	case v.State().Standing(peer).Course == ledger.Removed:
 		return fault.Unavailable.Errorf("removed from the cluster")
+	case v.State().Standing(peer).Quarantined:
+		return fault.Unavailable.Errorf("quarantined")
 	case v.isRevoked(peer):
 		return fault.Unavailable.Errorf("revoked")
 	}
@@ -133,29 +138,4 @@ func (v *View) callOn(ctx context.Context, session *transport.Session, lane tran
 		return err
 	}
 	return v.Judge(session.Peer().Name, wire.Decode(body, reply))
-}
-
-// Judge takes the result of checking what sender sent, charges sender if that
-// shows misconduct, and returns the result. Never pass it an error that came over
-// the network: that is hearsay.
-func (v *View) Judge(sender pki.Name, result error) error {
-	var offence reputation.Offence
-	switch {
-	case result == nil, errors.Is(result, ErrSplit), errors.Is(result, ledger.ErrSplit):
-		return result
-	case errors.Is(result, fault.Unverified):
-		offence = reputation.Forgery
-	case errors.Is(result, wire.ErrMalformed):
-		offence = reputation.Malformed
-	default:
-		return result
-	}
-	tier := v.config.Reputation.Report(sender, offence, time.Now())
-	if v.config.Charged != nil {
-		v.config.Charged(sender, result, tier)
-	}
-	if tier == reputation.Blocked {
-		v.config.Endpoint.Disconnect(sender)
-	}
-	return fmt.Errorf("from %s: %w", sender, result)
 }

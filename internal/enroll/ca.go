@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
@@ -64,6 +65,17 @@ func (c *CA) Post(ctx context.Context, path string, body []byte, maxReply int64)
 		return nil, fault.Other.Errorf("the ca's reply is past the limit of %d bytes", maxReply)
 	}
 	return reply, nil
+}
+
+// postPatiently is Post, again for as long as the CA asks for a wait that fits in one call's time.
+func (c *CA) postPatiently(ctx context.Context, path string, body []byte) ([]byte, error) {
+	var backoff fanout.Backoff
+	for deadline := time.Now().Add(callTimeout); ; {
+		reply, err := c.Post(ctx, path, body, caproto.MaxEnrollReply)
+		if wait := fault.RetryAfter(err); wait == 0 || wait > time.Until(deadline) || !backoff.Wait(ctx, err) {
+			return reply, err
+		}
+	}
 }
 
 // exchange runs one request on conn, and reads at most one byte past limit. An

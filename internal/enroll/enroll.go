@@ -47,7 +47,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 	if err != nil {
 		return nil, err
 	}
-	reply, err := (&CA{url: parsed.URL, root: trust}).Post(ctx, caproto.EnrollPath, body, caproto.MaxEnrollReply)
+	reply, err := (&CA{url: parsed.URL, root: trust}).postPatiently(ctx, caproto.EnrollPath, body)
 	if err != nil && isRefusal(err) {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ package fanout
 import (
 	"context"
 	"iter"
+	"sync"
 	"time"
 
 	"example.com/orthant/pki"
@@ -64,5 +65,14 @@ func Ask[T any](ctx context.Context, plan Plan, ask func(context.Context, pki.Na
 				}
 			}
 		}
+	}
+}
+
+// Tell calls every peer at once, and waits for all. Their failures are of no interest.
+func Tell(ctx context.Context, peers []pki.Name, tell func(context.Context, pki.Name) error) {
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	for _, peer := range peers {
+		calls.Go(func() { _ = tell(ctx, peer) })
 	}
 }

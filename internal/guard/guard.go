@@ -13,6 +13,8 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
 	"example.com/orthant/reputation"
@@ -24,9 +26,13 @@ type Guard struct {
 	Policy     func(context.Context) (*engine.Engine, error) // the one in force
 	Reputation *reputation.Table
 	Audit      *audit.Log
+	Settings   func() ledger.Settings
+	Limited    func(Limit) // hears of each refusal
+
+	allowances, logged limit.Buckets[allowance]
 }
 
-// Caller is an authenticated identity whose call has been admitted.
+// Caller is an authenticated identity that is making a call.
 type Caller struct {
 	engine.Subject
 	Remote netip.AddrPort // zero for a peer's call to itself, and through a circuit
@@ -67,10 +73,19 @@ func (c Caller) withinDelegation(facts engine.Facts) bool {
 	return false
 }
 
-// Admit counts a call, and refuses one from a caller that is blocked or too fast.
-func (g *Guard) Admit(request transport.Request) (Caller, error) {
-	tier, err := g.Reputation.Admit(request.From.Name, time.Now())
-	return Caller{Subject: subject(request.From, tier), Remote: request.Remote, Via: request.Via}, err
+// payer returns whom the caller's calls count against.
+func (c Caller) payer() engine.Subject {
+	if c.delegation != nil {
+		return c.user
+	}
+	return c.Subject
+}
+
+// Recognise returns who is calling, and refuses one that is blocked. The call has yet to be admitted.
+func (g *Guard) Recognise(request transport.Request) (Caller, error) {
+	caller := g.Absent(request.From)
+	caller.Remote, caller.Via = request.Remote, request.Via
+	return caller, g.Reputation.Refusal(caller.Name, time.Now())
 }
 
 // Absent stands for an identity that is not calling, such as a search's author.

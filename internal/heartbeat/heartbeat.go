@@ -1,5 +1,5 @@
-// Package heartbeat has a peer watch its neighbours, and testify in the ledger
-// when one falls silent.
+// Package heartbeat has a peer watch its neighbours, testify in the ledger when one
+// falls silent, and notice when it is cut off itself.
 //
 // A heartbeat takes any way that works, so a broken link is no failure. Whether
 // there are enough witnesses is the ledger's question.
@@ -18,6 +18,7 @@ import (
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
 )
 
 const (
@@ -39,6 +40,8 @@ type Config struct {
 	// Ping returns what the peer says of itself, and Pong takes each answer.
 	Ping func() (*wire.Vitals, *wire.Mark)
 	Pong func(from pki.Name, news *wire.News)
+	// Assessed hears at every tick how well the peer is connected.
+	Assessed func(Connectivity)
 }
 
 type watcher struct {
@@ -50,6 +53,10 @@ type watcher struct {
 	found      atomic.Pointer[findings]
 	testifying atomic.Bool
 	searching  atomic.Bool
+
+	connectivity Connectivity
+	canvassing   atomic.Bool
+	canvassed    time.Time
 }
 
 // findings are good for as long as the detector goes on observing.
@@ -60,7 +67,9 @@ type findings struct {
 }
 
 type link struct {
+	made    time.Time
 	sent    time.Time
+	lag     lag
 	beating atomic.Bool
 	split   atomic.Bool // has been logged
 	silent  bool        // has been logged
@@ -81,6 +90,10 @@ func Run(ctx context.Context, config Config) {
 		}
 		now, signs := time.Now(), map[pki.Name]sign{}
 		for peer, l := range w.links {
+			// Its silence is this peer's own doing, and no failure.
+			if w.View.Tier(peer) == reputation.Blocked {
+				continue
+			}
 			w.beat(ctx, now, peer, l)
 			signs[peer] = sign{w.View.Answered(peer), state.Standing(peer).UpSince}
 			if signs[peer].answered.After(inTouch) {
@@ -89,6 +102,7 @@ func Run(ctx context.Context, config Config) {
 		}
 		w.detector.observe(now, signs, len(state.Layout().Members) == 1 && state.Layout().Has(w.View.Name()))
 		w.judge(ctx, now, state)
+		w.assess(ctx, now, state)
 		if len(signs) > 0 && now.Sub(inTouch) > w.detector.recently {
 			// The links may have moved, or be links no more.
 			w.errand(&w.searching, func() { _ = w.View.Refresh(ctx) })
@@ -132,7 +146,7 @@ func (w *watcher) relink(state *ledger.State) {
 	links := map[pki.Name]*link{}
 	for _, peer := range watchedBy(state, w.View.Name()) {
 		if links[peer] = w.links[peer]; links[peer] == nil {
-			links[peer] = &link{}
+			links[peer] = &link{made: time.Now()}
 		}
 	}
 	w.links = links
@@ -171,6 +185,7 @@ func (w *watcher) exchange(ctx context.Context, peer pki.Name, l *link) {
 	news, err := w.View.Exchange(ctx, peer, vitals, mark)
 	if err == nil {
 		w.Pong(peer, news)
+		l.lag.observe(w.View.State().Head().Index, news.GetHead().GetIndex(), time.Now())
 	}
 	if split := errors.Is(err, cluster.ErrSplit); (split || err == nil) && l.split.Swap(split) != split && split {
 		w.Log.Error("the ledger is split", "peer", peer, "error", err)

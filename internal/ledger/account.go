@@ -21,6 +21,7 @@ type account struct {
 	introduction *wire.Introduction
 	sequence     uint64
 	grantees     int
+	pardons      uint64
 	delegations  []delegation.ID
 	standing     Standing // of a peer
 }

@@ -75,6 +75,16 @@ func (s *State) Testify(witness *pki.Credential, peer pki.Name, found Condition)
 	return s.sign(witness, &wire.Statement{Kind: &wire.Statement_Testimony{Testimony: testimony}})
 }
 
+// Opine returns the entry by which a member says how it regards another.
+func (s *State) Opine(witness *pki.Credential, peer pki.Name, regard Regard) (*wire.Entry, error) {
+	return s.sign(witness, &wire.Statement{Kind: &wire.Statement_Opinion{Opinion: &wire.Opinion{Peer: string(peer), Regard: regard, Pardons: s.Pardons(peer)}}})
+}
+
+// Pardon returns the entry that ends an identity's blocks and its quarantine.
+func (s *State) Pardon(admin *pki.Credential, subject pki.Name) (*wire.Entry, error) {
+	return s.sign(admin, &wire.Statement{Kind: &wire.Statement_Pardon{Pardon: &wire.Pardon{Subject: string(subject)}}})
+}
+
 // Return returns the entry by which a member says that it is up, and with which store.
 func (s *State) Return(peer *pki.Credential, incarnation string) (*wire.Entry, error) {
 	return s.sign(peer, &wire.Statement{Kind: &wire.Statement_Return{Return: &wire.Return{Incarnation: incarnation}}})

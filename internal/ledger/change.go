@@ -109,7 +109,7 @@ func (s *State) acceptLoss(author pki.Name, salvage *wire.Salvage) error {
 // Sources is whom a partition is copied from in a change of layout.
 type Sources struct {
 	Group
-	Usable  []pki.Name // the replicas that are neither blank nor removed
+	Usable  []pki.Name // the replicas that are neither blank nor shut out
 	up      []pki.Name
 	salvage bool
 }
@@ -119,7 +119,7 @@ func (s *State) Sources(partition overlay.Partition) Sources {
 	sources := Sources{Group: s.current.Group(partition), salvage: s.salvage}
 	for _, replica := range sources.Replicas {
 		standing := s.Standing(replica)
-		if standing.Blank || standing.Course == Removed {
+		if standing.Blank || standing.ShutOut() {
 			continue
 		}
 		if sources.Usable = append(sources.Usable, replica); standing.Condition == Up {

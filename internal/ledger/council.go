@@ -12,8 +12,8 @@ func (s *State) canCoordinate(name pki.Name, standing Standing) bool {
 	return standing.Condition == Up && standing.Course == Staying && s.current.Has(name)
 }
 
-// fillCouncil replaces coordinators that have failed or are going. There are five
-// seats while five members are up, and otherwise three from three members on, as
+// fillCouncil replaces coordinators that have failed, are going or are distrusted. There are
+// five seats while five members are up, and otherwise three from three members on, as
 // long as two are up to make a majority.
 func (s *State) fillCouncil() {
 	fit := s.membersWhere(s.canCoordinate)
@@ -29,7 +29,7 @@ func (s *State) fillCouncil() {
 	}
 	var council []overlay.Member
 	for _, name := range s.coordinators {
-		if member, is := s.Member(name); is && slices.Contains(fit, member) {
+		if member, is := s.Member(name); is && slices.Contains(fit, member) && !s.distrusted(name) {
 			council = append(council, member)
 		}
 	}
@@ -45,7 +45,12 @@ func (s *State) fillCouncil() {
 // appoint gives each free seat to a candidate that nobody accuses, from the zone
 // with the fewest seats, that has been up the longest.
 func (s *State) appoint(council, candidates []overlay.Member, seats int) []overlay.Member {
-	doubt := func(member overlay.Member) int { return min(len(s.testimonies(member.Name)), 1) }
+	doubt := func(member overlay.Member) int {
+		if s.distrusted(member.Name) {
+			return 2
+		}
+		return min(len(s.testimonies(member.Name))+len(s.opinions(member.Name)), 1)
+	}
 	for len(council) < seats {
 		candidates = slices.DeleteFunc(candidates, func(member overlay.Member) bool { return slices.Contains(council, member) })
 		if len(candidates) == 0 {

@@ -12,13 +12,14 @@ import (
 
 // Summary says in words what one entry did.
 type Summary struct {
-	Author  pki.Name
-	Prefix  string // set for a prefix grant
-	Text    string
-	Routine bool // it changes nothing about the members or the settings
-	Joins   bool
-	Manages bool              // it is an admin's business, a delegation, or a peer's wish to leave
-	Modules map[string]string // of a new policy
+	Author   pki.Name
+	Prefix   string // set for a prefix grant
+	Text     string
+	Routine  bool // it changes nothing about the members or the settings
+	Joins    bool
+	Manages  bool              // it is an admin's business, a delegation, or a peer's wish to leave
+	Modules  map[string]string // of a new policy
+	Settings *Settings         // if it replaces them
 }
 
 // Summarise describes the entries of a block.
@@ -61,9 +62,11 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	case *wire.Statement_Policy:
 		summary.Manages = true
 		summary.Modules, _ = modulesOf(statement.GetPolicy()) // the ledger refuses what this does
+	case *wire.Statement_Settings:
+		summary.Manages, summary.Settings = true, new(settingsOf(statement.GetSettings()))
 	case *wire.Statement_Join:
 		summary.Joins = true
-	case *wire.Statement_Leave, *wire.Statement_Removal, *wire.Statement_Settings, *wire.Statement_Salvage, *wire.Statement_Recovery:
+	case *wire.Statement_Leave, *wire.Statement_Removal, *wire.Statement_Salvage, *wire.Statement_Recovery, *wire.Statement_Pardon:
 		summary.Manages = true
 	}
 	return summary, nil
@@ -80,6 +83,11 @@ func describe(statement *wire.Statement) string {
 	case *wire.Statement_Testimony:
 		condition := strings.TrimPrefix(kind.Testimony.GetCondition().String(), "CONDITION_")
 		return fmt.Sprintf("finds %s %s", kind.Testimony.GetPeer(), strings.ToLower(condition))
+	case *wire.Statement_Opinion:
+		regard := strings.TrimPrefix(kind.Opinion.GetRegard().String(), "REGARD_")
+		return fmt.Sprintf("regards %s as %s", kind.Opinion.GetPeer(), strings.ToLower(regard))
+	case *wire.Statement_Pardon:
+		return "pardoned " + kind.Pardon.GetSubject()
 	case *wire.Statement_Return:
 		return "returned"
 	case *wire.Statement_Leave:

@@ -67,6 +67,8 @@ func (s *State) applyStatement(signed *wire.Signed, how scrutiny, enact func(pki
 		return fault.Denied.Errorf("the statement was made for another ledger")
 	case author.standing.Course == Removed:
 		return fault.Denied.Errorf("%s has been removed from the cluster", name)
+	case author.standing.Quarantined:
+		return Quarantined(name)
 	case statement.GetSequence() != author.sequence+1:
 		return fault.Conflict.Errorf("statement %d of %s is out of turn", statement.GetSequence(), name)
 	case (statement.GetFounding() != nil) != (s.current == nil):
@@ -119,6 +121,10 @@ func (s *State) enact(author pki.Name, statement *wire.Statement) error {
 		return s.delegate(author, kind.Delegation)
 	case *wire.Statement_Withdrawal:
 		return s.withdraw(author, kind.Withdrawal)
+	case *wire.Statement_Opinion:
+		return s.opine(author, kind.Opinion)
+	case *wire.Statement_Pardon:
+		return s.pardon(author, kind.Pardon)
 	case *wire.Statement_Recovery:
 		return fault.Denied.Errorf("a recovery needs a block of its own")
 	}

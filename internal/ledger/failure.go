@@ -106,7 +106,10 @@ func (s *State) revive(peer pki.Name, incarnation string) {
 	was := s.Standing(peer)
 	forgot := incarnation != was.Incarnation
 	s.amend(peer, func(standing *Standing) {
-		*standing = Standing{Course: was.Course, Blank: was.Blank || forgot && s.current.Has(peer), Incarnation: incarnation, UpSince: s.coming()}
+		standing.Blank, standing.Incarnation, standing.UpSince = was.Blank || forgot && s.current.Has(peer), incarnation, s.coming()
+		if standing.testimonies = nil; !was.Quarantined {
+			standing.Condition = Up
+		}
 	})
 	if !forgot {
 		return

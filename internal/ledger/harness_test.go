@@ -273,6 +273,9 @@ func plan(s *ledger.State) string {
 		if standing.Blank {
 			text += ":blank"
 		}
+		if standing.Quarantined {
+			text += ":quarantined"
+		}
 		return text
 	}
 	var current, next, neither []string

@@ -27,11 +27,15 @@ type Standing struct {
 	Course    Course
 	// Blank is set while the peer may lack records that it has acknowledged, or that
 	// its layout counts on. It then is nobody's source, and in no quorum.
-	Blank       bool
+	Blank bool
+	// Quarantined is set from when its partners have blocked the peer until an admin pardons
+	// it. It then counts as lost, cannot return, and is nobody's source.
+	Quarantined bool
 	Incarnation string
 	UpSince     uint64 // the block in which it joined or last returned
 
 	testimonies []testimony // the worst first
+	opinions    []opinion
 }
 
 // Standing returns a peer's standing, which is zero if it has never joined.
@@ -82,7 +86,7 @@ func (s *State) found(name pki.Name, founding *wire.Founding) error {
 	if err != nil {
 		return err
 	}
-	settings := defaultSettings(int(founding.GetReplicas()))
+	settings := defaultSettings(founding.GetReplicas())
 	if err := settings.check(); err != nil {
 		return err
 	}
@@ -201,7 +205,7 @@ func (s *State) dismiss(peer pki.Name, course Course) error {
 // reconsider draws the consequences of a change in some member's standing.
 func (s *State) reconsider() {
 	// A layout that commits may need fewer witnesses, and they do not say it twice.
-	for again := true; again; again = s.convict(s.Peers()...) {
+	for again := true; again; again = s.convict(s.Peers()...) || s.quarantine() {
 		s.replan()
 		s.members = s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Course == Staying || s.current.Has(name) })
 	}

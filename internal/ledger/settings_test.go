@@ -2,6 +2,8 @@ package ledger_test
 
 import (
 	"math"
+	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -18,10 +20,20 @@ func TestAdminReplacesTheSettings(t *testing.T) {
 	for _, author := range []pki.Name{"alice", "p1"} {
 		c.wantRefused(c.replicas(author, 1), fault.Denied, "only an admin")
 	}
-	utmost := ledger.Settings{Replicas: 16, RepairDelay: 365 * 24 * time.Hour, PeersPerAddress: 4096, JoinsPerMinute: 1, LimitLoopback: true, CleanupDelay: time.Second}
+	utmost := ledger.Settings{
+		Replicas: 16, RepairDelay: 365 * 24 * time.Hour, PeersPerAddress: 4096, JoinsPerMinute: 1, LimitLoopback: true, CleanupDelay: time.Second,
+		CallsPerSecond: 10, BytesPerSecond: math.MaxInt64, EntriesPerMinute: 1, Quota: 1,
+		Denied: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("2001:db8::/32")},
+	}
 	c.commit(c.entry(c.Configure(c.who("admin"), utmost)))
-	c.want(c.Settings().String(), utmost.String())
+	c.want(c.Settings().String(), "replicas=16 repair-delay=8760h0m0s peers-per-address=4096 joins-per-minute=1 limit-loopback=true cleanup-delay=1s "+
+		"calls-per-second=10 bytes-per-second=9223372036854775807 entries-per-minute=1 quota=1 denied=[192.0.2.0/24 2001:db8::/32]")
 	c.wantPlan("p1 p2 p3")
+	for address, denied := range map[string]bool{"192.0.2.7": true, "::ffff:192.0.2.7": true, "2001:db8::1%eth0": true, "192.0.3.0": false} {
+		if err := c.Settings().Screen(netip.MustParseAddr(address)); (err != nil) != denied {
+			t.Errorf("%s: %v", address, err)
+		}
+	}
 
 	c.commit(c.replicas("admin", 2))
 	c.wantPlan("p1 p2 p3 -> p1? p2? p3?")
@@ -42,6 +54,13 @@ func TestSettingsOutOfRangeAreRefused(t *testing.T) {
 		{func(s *wire.Settings) { s.RepairDelayMicros = math.MinInt64 }, "repair delay"},
 		{func(s *wire.Settings) { s.PeersPerAddress = 0 }, "limit on joins"},
 		{func(s *wire.Settings) { s.JoinsPerMinute = 4097 }, "limit on joins"},
+		{func(s *wire.Settings) { s.CallsPerSecond = 9 }, "limit on calls"},
+		{func(s *wire.Settings) { s.BytesPerSecond = -1 }, "limit on bytes"},
+		{func(s *wire.Settings) { s.EntriesPerMinute = math.MaxUint32 }, "limit on ledger entries"},
+		{func(s *wire.Settings) { s.QuotaBytes = -1 }, "quota"},
+		{func(s *wire.Settings) { s.Denied = []string{"nowhere"} }, "a denied network"},
+		{func(s *wire.Settings) { s.Denied = []string{"192.0.2.7/24"} }, "a denied network"},
+		{func(s *wire.Settings) { s.Denied = slices.Repeat([]string{"192.0.2.0/24"}, 1025) }, "at most 1024"},
 	} {
 		c.wantRefused(c.reworded(c.replicas("admin", 4), "admin", func(s *wire.Statement) { test.edit(s.GetSettings()) }), fault.Invalid, test.cause)
 	}

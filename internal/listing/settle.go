@@ -82,6 +82,7 @@ func (a *attempt) startRead(ctx context.Context, key acl.Key) *read {
 	a.running.Go(func() {
 		defer close(r.done)
 		op := a.reader.Begin(key)
+		op.Hearsay = true
 		switch value, err := op.Read(ctx, false); {
 		case err == nil:
 			r.value, r.listed = value.WithoutBody(), value.Live(time.Now()) || a.Bare && !op.List().Empty()

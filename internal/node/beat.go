@@ -66,13 +66,16 @@ func signedBytes(mark *wire.Mark) []byte {
 func (n *Node) beat(ctx context.Context) {
 	heartbeat.Run(ctx, heartbeat.Config{
 		View: n.view, Period: n.config.Heartbeat, Timeout: n.config.FailureTimeout, Log: n.log, Ping: n.ping, Pong: n.pong,
+		Assessed: func(found heartbeat.Connectivity) { n.connectivity.Store(&found) },
 	})
 }
 
+//nolint:gosec // no peer has billions of links
 func (n *Node) vitals() *wire.Vitals {
 	copied, of := n.repairer.Progress()
-	self := n.Credential().Identity()
+	self, tied := n.Credential().Identity(), n.connectivity.Load()
 	return &wire.Vitals{
+		Links: uint32(tied.Links), LinksDown: uint32(tied.Down), Disputes: uint32(tied.Disputes),
 		IssuedMicros: self.Issued.UnixMicro(), ExpiresMicros: self.Expires.UnixMicro(),
 		Load: n.replica.Load(), PartitionsToCopy: of, PartitionsCopied: copied, Full: n.replica.Store.Full(), Incarnation: n.incarnation.name(),
 	}

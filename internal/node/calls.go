@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -13,7 +12,6 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
-	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
@@ -29,7 +27,8 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	}
 	growStack()
 	started := time.Now()
-	reply, err := n.dispatch(ctx, request)
+	in := &incoming{Request: request, node: n}
+	reply, err := n.dispatch(ctx, in)
 	n.metrics.observe(request.Method, err, time.Since(started))
 	if err != nil {
 		if fault.KindOf(err) == fault.Other && ctx.Err() == nil {
@@ -37,8 +36,9 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 		}
 		return nil, err
 	}
-	n.guard.Reputation.Clean(request.From.Name, started)
-	return proto.Marshal(reply)
+	body, err := proto.Marshal(reply)
+	n.guard.Answered(in.caller, in.Lane, len(body))
+	return body, err
 }
 
 // growStack has the goroutine's stack grow in one step, while it is shallow. The policy
@@ -50,74 +50,48 @@ func growStack() {
 	runtime.KeepAlive(&frame)
 }
 
-func (n *Node) dispatch(ctx context.Context, request transport.Request) (proto.Message, error) {
-	caller, err := n.guard.Admit(request)
-	if err != nil {
+func (n *Node) dispatch(ctx context.Context, in *incoming) (proto.Message, error) {
+	if err := in.screen(); err != nil {
 		return nil, err
 	}
-	// Sessions end with the bulletin. The ledger may have come first.
-	if n.view.Revokes(request.From.Key) {
-		return nil, pki.Revoked(caller.Name)
-	}
-	// A removed peer may learn that it is, and do nothing else.
-	if request.Method != wire.MethodSync && n.isRemoved(request.From) {
-		return nil, fault.Denied.Errorf("%s has been removed from the cluster", caller.Name)
-	}
-	if request.Lane == transport.Bulk && !slices.Contains([]transport.Method{wire.MethodKey, wire.MethodFetch, wire.MethodOffer, wire.MethodBulletin}, request.Method) {
-		return nil, fault.Invalid.Errorf("only values travel in bulk")
-	}
-	decode := func(into proto.Message) error { return n.view.Judge(caller.Name, wire.Decode(request.Body, into)) }
-	switch request.Method {
+	switch in.Method {
 	case wire.MethodKey:
-		return answer(ctx, caller, decode, delegated(n, func(ctx context.Context, caller guard.Caller, key *wire.KeyRequest) (*wire.KeyReply, error) {
+		return answer(ctx, in, func(ctx context.Context, caller guard.Caller, key *wire.KeyRequest) (*wire.KeyReply, error) {
 			defer n.changes.Sharing(key)()
-			return n.replica.Serve(ctx, caller, request.Lane, key)
-		}))
+			return n.replica.Serve(ctx, caller, in.Lane, key)
+		})
 	case wire.MethodList:
-		return answer(ctx, caller, decode, delegated(n, n.lister.List))
+		return answer(ctx, in, n.lister.List)
 	case wire.MethodWatch:
-		return answer(ctx, caller, decode, delegated(n, n.changes.Watch))
+		return answer(ctx, in, n.changes.Watch)
 	case wire.MethodInventory:
-		return answer(ctx, caller, decode, n.replica.Inventory)
+		return answer(ctx, in, n.replica.Inventory)
 	case wire.MethodFetch:
-		return answer(ctx, caller, decode, n.replica.Fetch)
+		return answer(ctx, in, n.replica.Fetch)
 	case wire.MethodCompare:
-		return answer(ctx, caller, decode, n.replica.Compare)
+		return answer(ctx, in, n.replica.Compare)
 	case wire.MethodOffer:
-		return answer(ctx, caller, decode, n.replica.Offer)
+		return answer(ctx, in, n.replica.Offer)
 	case wire.MethodFlood:
-		return answer(ctx, caller, decode, n.flood)
+		return answer(ctx, in, n.flood)
 	case wire.MethodBroadcast:
-		return answer(ctx, caller, decode, n.hear)
+		return answer(ctx, in, n.hear)
 	case wire.MethodSync:
-		return answer(ctx, caller, decode, n.sync)
+		return answer(ctx, in, n.sync)
 	case wire.MethodBulletin:
-		return answer(ctx, caller, decode, n.swapBulletins(request.Lane))
+		return answer(ctx, in, n.swapBulletins(in.Lane))
 	case wire.MethodSubmit:
-		return answer(ctx, caller, decode, n.submit)
+		return answer(ctx, in, n.submit)
 	case wire.MethodDeliberate:
-		return answer(ctx, caller, decode, n.deliberate)
+		return answer(ctx, in, n.deliberate)
 	case wire.MethodAudit:
-		return answer(ctx, caller, decode, n.queryAudit)
+		return answer(ctx, in, n.queryAudit)
+	case wire.MethodComplain:
+		return answer(ctx, in, n.complain)
+	case wire.MethodScores:
+		return answer(ctx, in, n.scores)
 	}
-	return nil, fault.Invalid.Errorf("%s does not know method %d", n.view.Name(), request.Method).WithHint("upgrade the peers")
-}
-
-// message is a pointer to a generated message of type M.
-type message[M any] interface {
-	*M
-	proto.Message
-}
-
-func answer[M any, Request message[M], Reply proto.Message](
-	ctx context.Context, caller guard.Caller, decode func(proto.Message) error,
-	serve func(context.Context, guard.Caller, Request) (Reply, error),
-) (proto.Message, error) {
-	request := Request(new(M))
-	if err := decode(request); err != nil {
-		return nil, err
-	}
-	return serve(ctx, caller, request)
+	return nil, fault.Invalid.Errorf("%s does not know method %d", n.view.Name(), in.Method).WithHint("upgrade the peers")
 }
 
 func (n *Node) malformed(sender pki.Identity, cause error) {
@@ -160,10 +134,13 @@ func (n *Node) flood(ctx context.Context, caller guard.Caller, flood *wire.Flood
 
 // relay decides on a circuit, and returns the session on which it goes on.
 func (n *Node) relay(ctx context.Context, from pki.Identity, next pki.Name) (*transport.Session, error) {
-	if !n.serving.Load() || n.isRemoved(from) {
+	if !n.serving.Load() || n.exclusion(from) != nil {
 		return nil, fault.Unavailable.Errorf("the peer does not relay")
 	}
-	caller, err := n.guard.Admit(transport.Request{From: from})
+	caller, err := n.guard.Recognise(transport.Request{From: from})
+	if err == nil {
+		err = n.guard.AdmitCircuit(caller)
+	}
 	if err == nil {
 		_, err = n.guard.Require(ctx, caller, engine.Facts{Action: engine.Relay})
 	}
@@ -171,11 +148,6 @@ func (n *Node) relay(ctx context.Context, from pki.Identity, next pki.Name) (*tr
 		return nil, err
 	}
 	return n.view.Relay(ctx, next)
-}
-
-func (n *Node) isRemoved(caller pki.Identity) bool {
-	state := n.State()
-	return state.Standing(caller.Name).Course == ledger.Removed && state.HasHad(caller.Name, caller.Key)
 }
 
 func (n *Node) deliberate(ctx context.Context, caller guard.Caller, said *wire.Deliberation) (*wire.Empty, error) {

@@ -7,7 +7,6 @@ import (
 
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
-	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -49,36 +48,5 @@ func (n *Node) swapBulletins(lane transport.Lane) func(context.Context, guard.Ca
 			return nil, err
 		}
 		return n.view.AnswerBulletin(ctx, caller.Name, lane, said)
-	}
-}
-
-// delegable is a request that a gateway may make for a user.
-type delegable interface {
-	GetDelegation() []byte
-	GetLedgerIndex() uint64
-}
-
-// delegated has serve see a gateway as the user for whom it acts, if it does.
-func delegated[Request delegable, Reply any](
-	n *Node, serve func(context.Context, guard.Caller, Request) (Reply, error),
-) func(context.Context, guard.Caller, Request) (Reply, error) {
-	return func(ctx context.Context, caller guard.Caller, request Request) (none Reply, _ error) {
-		if len(request.GetDelegation()) == 0 {
-			return serve(ctx, caller, request)
-		}
-		if _, err := n.view.Reach(ctx, request.GetLedgerIndex(), caller.Name); err != nil {
-			return none, err
-		}
-		proof, whole := delegation.ProofOf(request.GetDelegation())
-		if !whole {
-			return none, n.view.Judge(caller.Name, wire.ErrMalformed)
-		}
-		id := proof.ID()
-		user, err := n.view.ActingFor(caller.Name, id)
-		if err != nil {
-			_ = n.guard.Audit.Append(caller.Event(engine.Facts{Action: "delegate"}, engine.Decision{Rule: fmt.Sprintf("%v; token %s", err, id)})) // it is refused either way
-			return none, err
-		}
-		return serve(ctx, caller.For(n.guard.Absent(user.Identity), user.Delegation, proof), request)
 	}
 }

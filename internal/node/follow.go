@@ -50,8 +50,10 @@ func (n *Node) followLayouts(ctx context.Context) error {
 		}
 		epoch, end := n.during(ctx, state)
 		var parts sync.WaitGroup
-		parts.Go(func() { _ = n.repairer.Release(epoch, state) }) // it fails only when the epoch ends
-		parts.Go(func() { n.takeOver(epoch, state) })
+		if !state.Standing(n.view.Name()).Quarantined {
+			parts.Go(func() { _ = n.repairer.Release(epoch, state) }) // it fails only when the epoch ends
+			parts.Go(func() { n.takeOver(epoch, state) })
+		}
 		<-epoch.Done()
 		parts.Wait()
 		end()
@@ -59,7 +61,8 @@ func (n *Node) followLayouts(ctx context.Context) error {
 	return nil
 }
 
-// during returns a context that ends with the epoch of state, or when the peer's course changes.
+// during returns a context that ends with the epoch of state, or when the peer's course or
+// quarantine changes.
 func (n *Node) during(ctx context.Context, state *ledger.State) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)
 	go func() {
@@ -67,7 +70,7 @@ func (n *Node) during(ctx context.Context, state *ledger.State) (context.Context
 		self := n.view.Name()
 		for {
 			now, outdated := n.view.Watch()
-			if now.Epoch() != state.Epoch() || now.Standing(self).Course != state.Standing(self).Course {
+			if was, is := state.Standing(self), now.Standing(self); now.Epoch() != state.Epoch() || is.Course != was.Course || is.Quarantined != was.Quarantined {
 				return
 			}
 			select {

@@ -68,6 +68,8 @@ func FuzzCall(f *testing.F) {
 		wire.MethodBroadcast: {&wire.Broadcast{Root: "p1", News: &wire.News{Head: state.Head().Wire(), Blocks: []*wire.Block{{Body: []byte{8, 1}}}}}},
 		wire.MethodList:      {&wire.ListRequest{Epoch: 1, Prefix: "alice/", Limit: 10, Bare: true}, &wire.ListRequest{Epoch: 1, Prefix: "alice/", Limit: 1, Cursor: []byte{1}}},
 		wire.MethodWatch:     {&wire.WatchRequest{Prefix: "alice/", Stream: make([]byte, wire.StreamSize), AfterNanos: -1}},
+		wire.MethodComplain:  {&wire.Complaint{Subject: "p1", Offence: "forgery", Key: key}},
+		wire.MethodScores:    {&wire.ScoresRequest{Subject: "alice", After: "a"}},
 		wire.MethodAudit:     {&wire.AuditRequest{Key: key, SinceMicros: 1, From: 2}},
 	} {
 		for _, request := range requests {
@@ -77,7 +79,7 @@ func FuzzCall(f *testing.F) {
 		}
 	}
 	ownerReads := func(t testing.TB) string {
-		reply, err := peer.Handle(t.Context(), transport.Request{From: pki.Identity{Name: "alice", Role: pki.Client}, Method: wire.MethodKey, Body: read})
+		reply, err := peer.Handle(t.Context(), transport.Request{From: pki.Identity{Name: "alice", Role: pki.Client}, Lane: transport.Data, Method: wire.MethodKey, Body: read})
 		faulttest.Must(t, err)
 		var shown wire.KeyReply
 		faulttest.Must(t, wire.Decode(reply, &shown))

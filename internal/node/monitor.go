@@ -16,6 +16,7 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
+	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
 
@@ -30,6 +31,8 @@ const (
 type metrics struct {
 	registry *prometheus.Registry
 	calls    *prometheus.HistogramVec
+
+	offences, tiers, limited *prometheus.CounterVec
 }
 
 func newMetrics(n *Node) *metrics {
@@ -41,6 +44,19 @@ func newMetrics(n *Node) *metrics {
 			Buckets: prometheus.ExponentialBuckets(0.0001, 4, 9),
 		}, []string{"method", "result"}),
 	}
+	counter := func(name, help, label string) *prometheus.CounterVec {
+		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
+	}
+	m.offences = counter("orthant_offences_total", "Misconduct that this peer has seen.", "offence")
+	m.tiers = counter("orthant_tier_changes_total", "Moves of an identity into a tier.", "tier")
+	m.limited = counter("orthant_limited_total", "Calls that were refused for being over a limit.", "limit")
+	m.registry.MustRegister(m.offences, m.tiers, m.limited)
+	for _, tier := range []reputation.Tier{reputation.Trusted, reputation.Normal, reputation.Suspect, reputation.Blocked} {
+		m.tiers.WithLabelValues(string(tier)) // an alert on its increase needs the zero
+		m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "orthant_identities", Help: "Identities in this peer's reputation table.", ConstLabels: prometheus.Labels{"tier": string(tier)},
+		}, func() float64 { return float64((*n.conduct.tiers.Load())[tier]) }))
+	}
 	gauge := func(name, help string, value func() float64) prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
 	}
@@ -51,6 +67,10 @@ func newMetrics(n *Node) *metrics {
 			func() float64 { copied, of := n.repairer.Progress(); return float64(of) - float64(min(copied, of)) }),
 		gauge("orthant_sessions", "Open sessions, direct or through circuits.",
 			func() float64 { direct, circuits, _ := n.Sessions(); return float64(direct + circuits) }),
+		gauge("orthant_links", "This peer's links in the overlay.", func() float64 { return float64(n.connectivity.Load().Links) }),
+		gauge("orthant_links_down", "Those that have not answered lately.", func() float64 { return float64(n.connectivity.Load().Down) }),
+		gauge("orthant_ledger_disputes", "Neighbours that disagree on the ledger.", func() float64 { return float64(n.connectivity.Load().Disputes) }),
+		gauge("orthant_quarantined_peers", "Members in quarantine.", func() float64 { return float64(len(n.State().InQuarantine())) }),
 		gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
 			func() float64 { _, _, relayed := n.Sessions(); return float64(relayed) }),
 		gauge("orthant_certificate_expiry_timestamp_seconds", "When this peer's certificate expires.",
@@ -80,7 +100,8 @@ func methodName(method transport.Method) string {
 		wire.MethodKey: "key", wire.MethodInventory: "inventory", wire.MethodSync: "sync", wire.MethodSubmit: "submit",
 		wire.MethodDeliberate: "deliberate", wire.MethodAudit: "audit", wire.MethodFetch: "fetch", wire.MethodCompare: "compare",
 		wire.MethodOffer: "offer", wire.MethodFlood: "flood", wire.MethodBroadcast: "broadcast",
-		wire.MethodList: "list", wire.MethodWatch: "watch", wire.MethodBulletin: "bulletin",
+		wire.MethodList: "list", wire.MethodWatch: "watch", wire.MethodBulletin: "bulletin", wire.MethodComplain: "complain",
+		wire.MethodScores: "scores",
 	}
 	if method == 0 || uint64(method) >= uint64(len(names)) {
 		return "unknown"

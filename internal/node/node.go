@@ -10,9 +10,9 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -29,13 +29,14 @@ import (
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
+	"example.com/orthant/internal/heartbeat"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/repair"
 	"example.com/orthant/internal/replica"
 	"example.com/orthant/internal/search"
+	"example.com/orthant/internal/spotcheck"
 	"example.com/orthant/internal/store"
 	"example.com/orthant/pki"
-	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
 
@@ -49,27 +50,30 @@ const (
 
 // Node is one peer.
 type Node struct {
-	config      Config
-	log         *slog.Logger
-	keeper      *enroll.Keeper
-	policy      policy
-	view        *cluster.View
-	replica     *replica.Replica
-	lister      *replica.Lister
-	changes     *replica.Changes
-	repairer    *repair.Repairer
-	searches    *search.Server
-	endpoint    *transport.Endpoint
-	incarnation *incarnation
-	marks       *marks
-	joins       admission.Gate
-	guard       *guard.Guard
-	coordinator *coordinator.Coordinator
-	metrics     *metrics
-	failures    rate.Sometimes // of lines in the log about calls that failed here
-	serving     atomic.Bool    // set once there is a ledger
-	open        sync.RWMutex   // read-locked by each of the peer's calls to itself
-	closers     []func() error // in order of opening
+	config       Config
+	log          *slog.Logger
+	keeper       *enroll.Keeper
+	policy       policy
+	view         *cluster.View
+	replica      *replica.Replica
+	lister       *replica.Lister
+	changes      *replica.Changes
+	repairer     *repair.Repairer
+	checker      *spotcheck.Checker
+	searches     *search.Server
+	endpoint     *transport.Endpoint
+	incarnation  *incarnation
+	marks        *marks
+	joins        admission.Gate
+	guard        *guard.Guard
+	conduct      conduct
+	connectivity atomic.Pointer[heartbeat.Connectivity]
+	coordinator  *coordinator.Coordinator
+	metrics      *metrics
+	failures     rate.Sometimes // of lines in the log about calls that failed here
+	serving      atomic.Bool    // set once there is a ledger
+	open         sync.RWMutex   // read-locked by each of the peer's calls to itself
+	closers      []func() error // in order of opening
 }
 
 // Open opens the peer in config.Dir. It closes config.Conn if it fails.
@@ -92,7 +96,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.closers = append(n.closers, claim.Close, func() error { mirror.Close(); return nil })
-	if err := n.openGuard(); err != nil {
+	if err := n.openGuard(mirror); err != nil {
 		return nil, err
 	}
 	records, err := store.Open(store.Config{
@@ -113,6 +117,8 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	n.lister, n.changes = replica.NewLister(n.replica), replica.NewChanges(n.replica)
 	n.replica.Stored = n.changes.Stored
 	n.repairer = &repair.Repairer{Replica: n.replica, Log: n.log}
+	n.checker = &spotcheck.Checker{Replica: n.replica, Interval: config.RepairInterval, Soon: config.Heartbeat / 2, Log: n.log}
+	n.connectivity.Store(&heartbeat.Connectivity{})
 	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
 	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)
 	n.metrics = newMetrics(n)
@@ -126,9 +132,13 @@ func (n *Node) path(names ...string) string {
 	return filepath.Join(cluster.DataDir(n.config.Dir), filepath.Join(names...))
 }
 
-func (n *Node) openGuard() (err error) {
-	n.guard.Reputation = reputation.New(reputation.Config{Period: n.config.Heartbeat})
+func (n *Node) openGuard(mirror *cluster.Mirror) (err error) {
+	if err := n.openScores(mirror); err != nil {
+		return err
+	}
 	n.guard.Policy = n.policyEngine
+	n.guard.Settings = func() ledger.Settings { return mirror.State().Settings() }
+	n.guard.Limited = func(what guard.Limit) { n.metrics.limited.WithLabelValues(string(what)).Inc() }
 	if n.guard.Audit, err = audit.Open(n.path(auditDir), n.config.Credential); err != nil {
 		return err
 	}
@@ -150,6 +160,7 @@ func (n *Node) openView(mirror *cluster.Mirror) (err error) {
 		Conn:       n.config.Conn,
 		Handler:    n.handle,
 		Admit:      n.admit,
+		Screen:     func(address netip.Addr) error { return mirror.State().Settings().Screen(address) },
 		Refused:    n.guard.Audit.Stranger,
 		Malformed:  n.malformed,
 		ResetKey:   resetKey,
@@ -171,7 +182,6 @@ func (n *Node) openView(mirror *cluster.Mirror) (err error) {
 		Seeds:      n.config.Join,
 		LAN:        n.config.LAN,
 		Local:      n.handleOwn,
-		Charged:    n.logOffence,
 	})
 	return nil
 }
@@ -217,6 +227,8 @@ func (n *Node) Ready() error {
 		return fault.Denied.Errorf("the certificate expired at %s", expires.UTC().Format(time.RFC3339))
 	case !n.serving.Load():
 		return fault.Unavailable.Errorf("looking for the cluster")
+	case state.Standing(n.view.Name()).Quarantined:
+		return ledger.Quarantined(n.view.Name())
 	case !state.Standing(n.view.Name()).Linked():
 		return fault.Unavailable.Errorf("the cluster takes this peer for failed")
 	case !state.Layout().Has(n.view.Name()):
@@ -246,15 +258,5 @@ func Listen(address string) (net.PacketConn, error) {
 }
 
 func (n *Node) admit(identity pki.Identity) error {
-	if n.guard.Reputation.Tier(identity.Name, time.Now()) == reputation.Blocked {
-		return fault.Denied.Errorf("%s is blocked for misconduct", identity.Name)
-	}
-	return nil
-}
-
-func (n *Node) logOffence(offender pki.Name, cause error, tier reputation.Tier) {
-	reason := fmt.Sprintf("%v; now %s", cause, tier)
-	n.log.Warn("misconduct", "subject", offender, "error", cause, "tier", tier)
-	// A log that cannot take this records the gap.
-	_ = n.guard.Audit.Append(audit.Event{Action: "reputation", Subject: offender, Outcome: audit.Deny, Reason: reason})
+	return n.guard.Reputation.Refusal(identity.Name, time.Now())
 }

@@ -36,6 +36,7 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 	for _, loop := range []func(context.Context){
 		n.announceOnLAN, n.view.Follow, n.view.KeepBroadcasting, n.beat, n.keepStanding, n.watchSpace, n.mendDamage,
 		n.repairer.Reclaim, n.changes.NoteExpiries, n.view.KeepTelling, n.view.KeepEnacting,
+		n.keepScores, n.keepOpining, n.followSanctions, n.checker.Run,
 		func(ctx context.Context) { n.view.FollowCA(ctx, n.log) },
 		func(ctx context.Context) { ended <- n.watchCredential(ctx) },
 		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },

@@ -31,11 +31,11 @@ type incarnation struct {
 	path     string
 	current  atomic.Pointer[string]
 	renewing sync.Mutex
-	renewed  chan struct{}
+	renewed  signal
 }
 
 func openIncarnation(path string) (*incarnation, error) {
-	i := &incarnation{path: path, renewed: make(chan struct{}, 1)}
+	i := &incarnation{path: path, renewed: make(signal, 1)}
 	stored, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return i, i.renew(func() error { return nil })
@@ -59,10 +59,7 @@ func (i *incarnation) renew(drop func() error) error {
 	defer i.renewing.Unlock()
 	name := rand.Text()
 	i.current.Store(&name)
-	select {
-	case i.renewed <- struct{}{}:
-	default:
-	}
+	i.renewed.raise()
 	if err := disk.Replace(i.path, []byte(name), disk.Public); err != nil {
 		return err
 	}
@@ -91,7 +88,7 @@ func (n *Node) keepStanding(ctx context.Context) {
 	self := n.view.Name()
 	comeBack := func(state *ledger.State) (*wire.Entry, error) {
 		standing, incarnation := state.Standing(self), n.incarnation.settled()
-		if !state.IsMember(self) || standing.Course == ledger.Removed || standing.Linked() && standing.Incarnation == incarnation {
+		if !state.IsMember(self) || standing.ShutOut() || standing.Linked() && standing.Incarnation == incarnation {
 			return nil, nil
 		}
 		return state.Return(n.config.Credential, incarnation)

@@ -1,10 +1,15 @@
 package node
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
@@ -32,7 +37,14 @@ func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.Su
 	if err := n.view.Meet(ctx, caller.Name, request.GetAddress()); err != nil {
 		return nil, err
 	}
-	if err := n.vetEntry(ctx, request.GetEntry(), summary); err != nil {
+	// The other entries are the CA's word, of which there is only so much. One that has lost its
+	// turn is offered again, and counts then.
+	if entry := request.GetEntry(); entry.GetStatement() != nil && !errors.Is(n.State().Check(entry), fault.Conflict) {
+		if err := n.guard.AdmitEntry(caller, proto.Size(entry)); err != nil {
+			return nil, err
+		}
+	}
+	if err := cmp.Or(n.vetEntry(ctx, request.GetEntry(), summary), n.vetSettings(ctx, caller, summary.Settings)); err != nil {
 		return nil, err
 	}
 	switch {
@@ -66,6 +78,28 @@ func (n *Node) vetEntry(ctx context.Context, entry *wire.Entry, summary ledger.S
 	if len(summary.Modules) > 0 && n.State().Check(entry) == nil {
 		_, err := engine.Compile(ctx, summary.Modules)
 		return err
+	}
+	return nil
+}
+
+// vetSettings refuses to deny the address of a member, or of the admin who would have to undo it.
+func (n *Node) vetSettings(ctx context.Context, caller guard.Caller, settings *ledger.Settings) error {
+	if settings == nil || caller.Role != pki.Admin {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	state := n.State()
+	isNew := func(address netip.Addr) bool {
+		return settings.Screen(address) != nil && state.Settings().Screen(address) == nil
+	}
+	if isNew(caller.Remote.Addr()) {
+		return fault.Invalid.Errorf("that would deny %s, from which %s is calling", caller.Remote.Addr(), caller.Name)
+	}
+	for _, member := range state.Peers() {
+		if len(settings.Denied) > 0 && !state.Standing(member).ShutOut() && slices.ContainsFunc(n.addressesOf(ctx, member), isNew) {
+			return fault.Invalid.Errorf("that would deny the address of %s", member).WithHint("remove the peer first")
+		}
 	}
 	return nil
 }

@@ -31,8 +31,10 @@ func (n *Node) watchSpace(ctx context.Context) {
 	}
 }
 
-// mendDamage has the peer copy again what it cannot read, until ctx ends.
+// mendDamage counts what the store holds, and has the peer copy again what it cannot read,
+// until ctx ends.
 func (n *Node) mendDamage(ctx context.Context) {
+	_ = n.replica.Store.Count(ctx) // the store itself tells of damage
 	for reported := false; fanout.Sleep(ctx, tendInterval); {
 		damaged := n.replica.Store.IsDamaged()
 		if damaged && !reported {
@@ -45,6 +47,7 @@ func (n *Node) mendDamage(ctx context.Context) {
 			n.log.Error("cannot drop damaged partitions", "error", err)
 			fanout.Sleep(ctx, time.Minute)
 		}
+		_ = n.replica.Store.Count(ctx)
 	}
 }
 

@@ -3,6 +3,8 @@ package quorum_test
 import (
 	"context"
 	"math"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +13,7 @@ import (
 
 	"example.com/orthant/acl"
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/record"
@@ -111,12 +114,16 @@ func TestOneLiarChangesNoAnswer(t *testing.T) {
 			bob := net.Client("bob")
 			liar := net.Corrupt("p4", makeLie(net))
 			// A new client has no opinion of the liar, and asks it three times in four.
-			for round := 0; round < 4 || liar.Lies.Load() < 24; round++ {
+			stranger := func() *client.Client {
+				faulttest.Must(t, os.RemoveAll(filepath.Join(cluster.DataDir(net.Dir("alice")), "client-scores.json")))
+				return net.Client("alice")
+			}
+			for round := 0; round < 4 || liar.Lies.Load() < 24 && !net.State().Standing("p4").Quarantined; round++ {
 				value := strings.Repeat("x", round+1)
-				if info := put(t, net.Client("alice"), value); len(info.Readers) > 0 || strings.Index(info.Version, "-") > 5 {
+				if info := put(t, stranger(), value); len(info.Readers) > 0 || strings.Index(info.Version, "-") > 5 {
 					t.Fatalf("the liar has had a say in %+v", info)
 				}
-				wantValue(t, net.Client("alice"), value)
+				wantValue(t, stranger(), value)
 			}
 			_, _, err := bob.Get(t.Context(), key)
 			faulttest.Want(t, err, fault.Denied, "not a reader")

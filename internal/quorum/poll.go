@@ -3,6 +3,7 @@ package quorum
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -60,7 +61,7 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 	ask := func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
 		request := &wire.KeyRequest{
 			Epoch: t.state.Epoch(), LedgerIndex: t.state.Head().Index, Key: string(o.key), Call: o.id, List: t.list.Wire(),
-			Delegation: o.agency.Proof.Wire(),
+			Delegation: o.agency.Proof.Wire(), Hearsay: o.Hearsay,
 		}
 		q.ask(request, peer == plan.Peers[0])
 		return o.call(ctx, peer, wire.Lane(q.size), request)
@@ -150,6 +151,9 @@ func (o *Operation) check(answer fanout.Answer[*wire.KeyReply], register wire.Re
 	list, errList := o.verify(wire.Register_REGISTER_ACCESS, checked.GetList())
 	value, errValue := o.verify(register, checked.GetRecord())
 	if err := cmp.Or(errList, errValue); err != nil {
+		if errors.Is(err, fault.Unverified) {
+			o.complain(answer.Peer)
+		}
 		return reply{peer: answer.Peer, err: o.view.Judge(answer.Peer, err)}
 	}
 	checked.list, checked.value = list, value
@@ -201,7 +205,7 @@ func (o *Operation) learnedSince(t *tally) bool { return o.list != t.list || o.v
 
 // failure says why a round in which everyone has answered or timed out fell short.
 func (o *Operation) failure(t *tally) error {
-	if err := t.attestedFailure(); err != nil {
+	if err := cmp.Or(t.attestedFailure(), t.overQuota()); err != nil {
 		return err
 	}
 	lacking := fmt.Sprintf("no quorum of %d among", t.groups[0].Quorum)
@@ -213,6 +217,9 @@ func (o *Operation) failure(t *tally) error {
 	}
 	err := fault.Unavailable.Errorf("%s %d replicas: %w", lacking, t.groups[0].Copies, t.cause()).
 		WithHint("peer status shows which peers are down")
+	if wait := t.retryAfter(); wait > 0 {
+		err = err.WithRetryAfter(wait).WithHint("try again in " + wait.Round(time.Millisecond).String())
+	}
 	if o.learnedSince(t) {
 		return again{err}
 	}

@@ -79,6 +79,8 @@ type Operation struct {
 	*Client
 	// One has the operation make do with a single replica: see one.go.
 	One bool
+	// Hearsay says that a peer named the key, so that a denial is not held against the caller.
+	Hearsay bool
 
 	key          acl.Key
 	parent       acl.Key // what errors speak of: the key itself, unless that names a part
@@ -116,7 +118,7 @@ func (o *Operation) retry(ctx context.Context, step func() error) error {
 	var failure error
 	for o.timeout = firstTimeout; ; {
 		err := step()
-		if !errors.Is(err, fault.Unavailable) {
+		if !errors.Is(err, fault.Unavailable) || isFinal(err) {
 			return err
 		}
 		// A try that was cut short says less of the cause than the one before.
@@ -129,7 +131,9 @@ func (o *Operation) retry(ctx context.Context, step func() error) error {
 		if isAgain(err) {
 			continue
 		}
-		_ = o.view.Refresh(ctx) // peers may have moved; if none answers, the next try says so
+		if fault.RetryAfter(err) == 0 {
+			_ = o.view.Refresh(ctx) // peers may have moved; if none answers, the next try says so
+		}
 		if !backoff.Wait(ctx, err) {
 			return giveUp(ctx, failure)
 		}
@@ -141,5 +145,5 @@ func giveUp(ctx context.Context, failure error) error {
 	if ctx.Err() == nil || errors.Is(failure, ctx.Err()) {
 		return failure
 	}
-	return fault.Unavailable.Errorf("%w (%w)", failure, ctx.Err())
+	return fault.Unavailable.Errorf("%w (%w)", failure, ctx.Err()).WithRetryAfter(fault.RetryAfter(failure))
 }

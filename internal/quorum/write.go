@@ -133,7 +133,11 @@ func (o *Operation) store(ctx context.Context, r *record.Record) (mayBeStored bo
 }
 
 func unknown(cause error) error {
-	return fault.Unavailable.Errorf("outcome unknown: %w", cause).WithHint("the change may still take effect; read the key to find out")
+	hint := "the change may still take effect; read the key to find out"
+	if isFinal(cause) {
+		hint = fault.Hint(cause) + "; " + hint
+	}
+	return fault.Unavailable.Errorf("outcome unknown: %w", cause).WithHint(hint).WithRetryAfter(fault.RetryAfter(cause))
 }
 
 func verb(kind wire.Kind) string {

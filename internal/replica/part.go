@@ -31,6 +31,9 @@ func (c *call) putPart(ctx context.Context, signed *wire.Record) (*wire.KeyReply
 	case event.Outcome != audit.Allow:
 		return c.turnDown(wire.Verdict_VERDICT_DENIED, event)
 	}
+	if refusal := c.overQuota(part, held); refusal != nil {
+		return refusal, nil
+	}
 	return &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}, c.keep(ctx, part, held, event)
 }
 

@@ -19,17 +19,22 @@ type glimpse struct {
 	held    *record.Record
 	doubted bool
 	list    *record.Record // beside a value, unless it is the asker's own
+	proof   []byte
 }
 
 // peeker returns a function that asks another replica. It may outlive the call.
 func (c *call) peeker(register wire.Register, bodyLimit int64) func(context.Context, pki.Name) (glimpse, error) {
-	own := c.list
+	return c.peekerFor(&wire.Peek{Register: register, BodyLimit: bodyLimit})
+}
+
+func (c *call) peekerFor(peek *wire.Peek) func(context.Context, pki.Name) (glimpse, error) {
+	own, register, bodyLimit := c.list, peek.GetRegister(), peek.GetBodyLimit()
 	request := &wire.KeyRequest{
 		Epoch:       c.state.Epoch(),
 		LedgerIndex: c.state.Head().Index,
 		Key:         string(c.key),
 		Call:        c.id,
-		Op:          &wire.KeyRequest_Peek{Peek: &wire.Peek{Register: register, BodyLimit: bodyLimit}},
+		Op:          &wire.KeyRequest_Peek{Peek: peek},
 	}
 	if register == wire.Register_REGISTER_VALUE {
 		request.List = own.Wire() // one that missed a change stops taking writes under the old list
@@ -39,7 +44,7 @@ func (c *call) peeker(register wire.Register, bodyLimit int64) func(context.Cont
 		defer cancel()
 		var reply wire.KeyReply
 		if err := c.View.Call(ctx, peer, wire.Lane(bodyLimit), wire.MethodKey, request, &reply); err != nil {
-			return glimpse{}, err
+			return glimpse{}, fault.Unavailable.Errorf("%w", err) // whatever the other says that it is
 		}
 		state, err := c.View.Reach(ctx, reply.GetLedgerIndex(), peer)
 		if err != nil {
@@ -53,6 +58,6 @@ func (c *call) peeker(register wire.Register, bodyLimit int64) func(context.Cont
 		}
 		held, errHeld := record.VerifyIn(state, c.key, register, reply.GetRecord())
 		list, errList := record.VerifyIn(state, c.key, wire.Register_REGISTER_ACCESS, reply.GetList())
-		return glimpse{held, reply.GetRecord().GetDoubted(), list}, c.View.Judge(peer, cmp.Or(errHeld, errList))
+		return glimpse{held, reply.GetRecord().GetDoubted(), list, reply.GetProof()}, c.View.Judge(peer, cmp.Or(errHeld, errList))
 	}
 }

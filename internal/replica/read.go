@@ -19,9 +19,13 @@ func (c *call) read(ctx context.Context, bodyLimit int64) (*wire.KeyReply, error
 }
 
 func (c *call) peek(ctx context.Context, register wire.Register, bodyLimit int64) (*wire.KeyReply, error) {
+	return c.show(ctx, c.peekFacts(), register, bodyLimit)
+}
+
+func (c *call) peekFacts() engine.Facts {
 	facts := c.facts(engine.Replicate)
 	facts.Holds = c.state.Holds(c.caller.Name, c.partition())
-	return c.show(ctx, facts, register, bodyLimit)
+	return facts
 }
 
 func (c *call) show(ctx context.Context, facts engine.Facts, register wire.Register, bodyLimit int64) (*wire.KeyReply, error) {

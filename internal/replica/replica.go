@@ -44,6 +44,7 @@ type Replica struct {
 	Stored func(*record.Record)
 
 	meter     meter
+	recent    recent
 	reclaimed reclaimed
 	writing   [overlay.Partitions]sync.Mutex
 	// For each partition, the last epoch whose handoff has copied its lists.
@@ -83,6 +84,10 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 	if err = cmp.Or(err, r.Counts(state)); err != nil {
 		return nil, err
 	}
+	// A replica asks about the keys that others have brought it.
+	if reply.GetVerdict() == wire.Verdict_VERDICT_DENIED && !request.GetHearsay() && request.GetPeek() == nil && request.GetConsult() == nil {
+		r.Guard.Denied(caller, key)
+	}
 	reply.LedgerIndex, reply.Edition, reply.Load = state.Head().Index, r.View.Edition(), load
 	return reply, nil
 }
@@ -112,6 +117,9 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 	case *wire.KeyRequest_Read:
 		return c.read(ctx, min(op.Read.GetBodyLimit(), room))
 	case *wire.KeyRequest_Peek:
+		if len(op.Peek.GetNonce()) > 0 {
+			return c.prove(ctx, op.Peek)
+		}
 		return c.peek(ctx, op.Peek.GetRegister(), min(op.Peek.GetBodyLimit(), room))
 	case *wire.KeyRequest_Explain:
 		return c.explain(ctx, op.Explain)
@@ -211,12 +219,15 @@ func (r *Replica) apply(ctx context.Context, state *ledger.State, changes ...cha
 	if err != nil && !errors.Is(err, fault.Unavailable) {
 		return fmt.Errorf("store a record: %w", err)
 	}
+	if err != nil {
+		return err
+	}
 	for _, stored := range records {
-		if err == nil && r.Stored != nil && stored.Register() == wire.Register_REGISTER_VALUE {
+		if r.recent.add(stored); r.Stored != nil && stored.Register() == wire.Register_REGISTER_VALUE {
 			r.Stored(stored)
 		}
 	}
-	return err
+	return nil
 }
 
 // StillAt fails if the epoch of state has ended.

@@ -140,5 +140,8 @@ func (r *Replica) Offer(ctx context.Context, caller guard.Caller, offer *wire.Of
 		}
 	}
 	left, err := r.Absorb(ctx, state, caller.Name, offer.GetRegister(), offer.GetBundles())
+	for _, key := range left.Refused {
+		reply.Refused = append(reply.Refused, string(key))
+	}
 	return reply, cmp.Or(err, left.Undecided)
 }

@@ -43,6 +43,16 @@ func (c *call) accept(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 	if refusal, err := c.mayVote(ctx, proposal.Kind, proposal.Content.Size, proposal.Ballot()); refusal != nil || err != nil {
 		return refusal, err
 	}
+	value, err := c.Store.Get(c.key, wire.Register_REGISTER_VALUE, 0)
+	if err != nil {
+		return nil, err
+	}
+	// A value that is being proposed again has been counted already.
+	if held == nil || held.Digest() != proposal.Digest() {
+		if refusal := c.overQuota(proposal, value); refusal != nil {
+			return refusal, nil
+		}
+	}
 	if err := c.Store.HasRoom(proposal, held); err != nil {
 		return nil, err
 	}

@@ -142,6 +142,9 @@ func (c *call) write(ctx context.Context, signed *wire.Record) (*wire.KeyReply, 
 	case aheadOfClock(r):
 		return c.turnDown(wire.Verdict_VERDICT_REFUSED, c.event(facts, engine.Decision{Rule: counterTooHigh}, r))
 	}
+	if refusal := c.overQuota(r, held); refusal != nil {
+		return refusal, nil
+	}
 	event := c.event(facts, decision, r)
 	if r.Kind == wire.Kind_KIND_ACCESS {
 		readers, writers := r.List().Strings()
@@ -169,7 +172,7 @@ func (c *call) repair(ctx context.Context, signed *wire.Record) (*wire.KeyReply,
 	}
 	// Even a record that is already outdated is vetted. The reader returns what a
 	// quorum accepts, so it could otherwise return what nobody had a right to write.
-	admission, err := c.vet(ctx, r)
+	admission, err := c.vetRepair(ctx, r, held)
 	if err != nil {
 		return nil, err
 	}

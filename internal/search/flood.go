@@ -3,7 +3,6 @@ package search
 import (
 	"context"
 	"crypto/sha256"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 )
@@ -19,8 +19,9 @@ import (
 const (
 	// Searches that are remembered. Past these a new one is refused, since to forget
 	// one would let it go round again.
-	maxSeen          = 1 << 16
-	maxSeenPerAuthor = 1 << 10
+	maxSeen = 1 << 16
+	// One search has every peer work, and is for an operator who looks for a key.
+	searchesPerSecond, searchBurst = 1, 400
 	// What each hop keeps of the time that is left, to send its own answer in.
 	hopMargin = 75 * time.Millisecond
 )
@@ -31,10 +32,10 @@ type Server struct {
 	// Has reports whether the peer has a value for key that seeker may read.
 	Has func(ctx context.Context, seeker pki.Identity, key acl.Key) (bool, error)
 
-	mu     sync.Mutex
-	seen   map[pki.Name]map[[sha256.Size]byte]time.Time // by author, until when
-	total  int
-	pruned time.Time
+	mu      sync.Mutex
+	seen    map[[sha256.Size]byte]time.Time // until when
+	authors limit.Buckets[pki.Name]
+	pruned  time.Time
 }
 
 // Flood answers a search for this peer, and for all that it reaches first.
@@ -52,6 +53,10 @@ func (s *Server) Flood(ctx context.Context, sender pki.Name, flood *wire.Flood) 
 	}
 	reply := &wire.FloodReply{}
 	if fresh, err := s.admit(author.Name, flood.GetSearch().GetMessage(), time.Now()); !fresh {
+		// A member that passes it on would take a refusal to be for all its searches.
+		if sender != author.Name {
+			err = nil
+		}
 		return reply, err
 	}
 	// Its own trouble must not hide the peers beyond it.
@@ -96,17 +101,16 @@ func (s *Server) admit(author pki.Name, message []byte, now time.Time) (bool, er
 	defer s.mu.Unlock()
 	s.prune(now)
 	id := sha256.Sum256(message)
-	if _, known := s.seen[author][id]; known {
+	if _, known := s.seen[id]; known {
 		return false, nil
 	}
-	if s.total >= maxSeen || len(s.seen[author]) >= maxSeenPerAuthor {
+	if len(s.seen) >= maxSeen {
 		return false, fault.Unavailable.Errorf("too many searches in the last %s", 2*lifetime).WithRetryAfter(time.Minute)
 	}
-	if s.seen[author] == nil {
-		s.seen[author] = map[[sha256.Size]byte]time.Time{}
+	if wait := s.authors.Take(author, limit.Rate{PerSecond: searchesPerSecond, Burst: searchBurst}, 1, now); wait > 0 {
+		return false, fault.Unavailable.Errorf("%s is over its rate limit for searches", author).WithRetryAfter(wait)
 	}
-	s.seen[author][id] = now.Add(2 * lifetime)
-	s.total++
+	s.seen[id] = now.Add(2 * lifetime)
 	return true, nil
 }
 
@@ -114,12 +118,10 @@ func (s *Server) prune(now time.Time) {
 	if now.Sub(s.pruned) < time.Minute {
 		return
 	}
-	kept := map[pki.Name]map[[sha256.Size]byte]time.Time{}
-	s.total = 0
-	for author, searches := range s.seen {
-		if maps.DeleteFunc(searches, func(_ [sha256.Size]byte, until time.Time) bool { return now.After(until) }); len(searches) > 0 {
-			kept[author] = searches
-			s.total += len(searches)
+	kept := map[[sha256.Size]byte]time.Time{}
+	for id, until := range s.seen {
+		if !now.After(until) {
+			kept[id] = until
 		}
 	}
 	s.seen, s.pruned = kept, now

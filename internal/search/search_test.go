@@ -75,12 +75,12 @@ func TestAClaimForAnotherSearchIsAForgery(t *testing.T) {
 func TestOneAuthorCannotFillTheMemoryOfSearches(t *testing.T) {
 	var server Server
 	now := time.Now()
-	for i := range maxSeenPerAuthor {
+	for i := range searchBurst {
 		_, err := server.admit("bob", fmt.Append(nil, i), now)
 		faulttest.Must(t, err)
 	}
 	_, err := server.admit("bob", nil, now)
-	faulttest.Want(t, err, fault.Unavailable, "too many")
+	faulttest.Want(t, err, fault.Unavailable, "over its rate limit")
 	for author, at := range []time.Time{now, now.Add(3 * lifetime)} {
 		if fresh, err := server.admit([]pki.Name{"alice", "bob"}[author], nil, at); !fresh {
 			t.Errorf("author %d is refused: %v", author, err)

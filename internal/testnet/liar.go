@@ -65,6 +65,8 @@ type Liar struct {
 	*Caller
 	// Lies counts its answers about keys, so that a test can show that it was asked.
 	Lies atomic.Int64
+	// Brazen has it lie in routine spot checks too. Otherwise it dodges them, and keeps its place.
+	Brazen atomic.Bool
 
 	lie      Lie
 	ready    atomic.Bool
@@ -79,6 +81,7 @@ type Liar struct {
 func (n *Net) Corrupt(name pki.Name, lie Lie) *Liar {
 	n.t.Helper()
 	n.Stop(name)
+	n.Tolerate("subject=" + string(name) + " ")
 	config, liar := n.Config(name), &Liar{lie: lie, sent: map[string][]*record.Record{}}
 	liar.Caller = n.newCaller(transport.Config{Credential: config.Credential, Conn: config.Conn, Handler: liar.handle})
 	liar.catchUp(n)
@@ -129,7 +132,8 @@ func (l *Liar) handle(ctx context.Context, request transport.Request) ([]byte, e
 		return proto.Marshal(l.peddle(request))
 	case request.Method == wire.MethodOffer, request.Method == wire.MethodSync, request.Method == wire.MethodBroadcast:
 		return nil, nil // it lacks nothing, and has no news
-	case request.Method != wire.MethodKey || !l.ready.Load() || wire.Decode(request.Body, &key) != nil:
+	case request.Method != wire.MethodKey || !l.ready.Load() || wire.Decode(request.Body, &key) != nil,
+		key.GetPeek().GetNonce() != nil && !l.Brazen.Load():
 		return nil, fault.Unavailable.Errorf("busy")
 	}
 	l.Lies.Add(1)

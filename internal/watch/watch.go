@@ -205,7 +205,9 @@ func (w *Watch) startReads(attested bool) {
 			return
 		}
 		w.running.Go(func() {
-			held, err := w.reader.Begin(key).Read(w.life, false)
+			op := w.reader.Begin(key)
+			op.Hearsay = true
+			held, err := op.Read(w.life, false)
 			w.reads <- read{key, attested, held.WithoutBody(), err != nil && !errors.Is(err, fault.Denied)}
 		})
 	}

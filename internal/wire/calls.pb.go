@@ -31,6 +31,7 @@ const (
 	Verdict_VERDICT_STALE       Verdict = 4 // the replica is at another epoch
 	Verdict_VERDICT_OUTBID      Verdict = 5 // it has promised a higher ballot
 	Verdict_VERDICT_OTHER_BASE  Verdict = 6 // it holds another value than the base
+	Verdict_VERDICT_OVER_QUOTA  Verdict = 7 // the key's owner has no room left at this replica
 )
 
 // Enum value maps for Verdict.
@@ -43,6 +44,7 @@ var (
 		4: "VERDICT_STALE",
 		5: "VERDICT_OUTBID",
 		6: "VERDICT_OTHER_BASE",
+		7: "VERDICT_OVER_QUOTA",
 	}
 	Verdict_value = map[string]int32{
 		"VERDICT_UNSPECIFIED": 0,
@@ -52,6 +54,7 @@ var (
 		"VERDICT_STALE":       4,
 		"VERDICT_OUTBID":      5,
 		"VERDICT_OTHER_BASE":  6,
+		"VERDICT_OVER_QUOTA":  7,
 	}
 )
 
@@ -141,6 +144,7 @@ type KeyRequest struct {
 	//	*KeyRequest_Consult
 	Op            isKeyRequest_Op `protobuf_oneof:"op"`
 	Delegation    []byte          `protobuf:"bytes,17,opt,name=delegation,proto3" json:"delegation,omitempty"` // the proof of the one under which a gateway calls
+	Hearsay       bool            `protobuf:"varint,18,opt,name=hearsay,proto3" json:"hearsay,omitempty"`      // a peer named the key, so a denial is no probe of the caller's
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -321,6 +325,13 @@ func (x *KeyRequest) GetDelegation() []byte {
 		return x.Delegation
 	}
 	return nil
+}
+
+func (x *KeyRequest) GetHearsay() bool {
+	if x != nil {
+		return x.Hearsay
+	}
+	return false
 }
 
 type isKeyRequest_Op interface {
@@ -539,6 +550,7 @@ type Peek struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Register      Register               `protobuf:"varint,1,opt,name=register,proto3,enum=orthant.v1.Register" json:"register,omitempty"`
 	BodyLimit     int64                  `protobuf:"varint,2,opt,name=body_limit,json=bodyLimit,proto3" json:"body_limit,omitempty"`
+	Nonce         []byte                 `protobuf:"bytes,3,opt,name=nonce,proto3" json:"nonce,omitempty"` // in a spot check: asks for proof of the body, whatever its size
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -585,6 +597,13 @@ func (x *Peek) GetBodyLimit() int64 {
 		return x.BodyLimit
 	}
 	return 0
+}
+
+func (x *Peek) GetNonce() []byte {
+	if x != nil {
+		return x.Nonce
+	}
+	return nil
 }
 
 // Bid asks for a promise to accept no lower ballot for the successor of a value.
@@ -731,6 +750,7 @@ type KeyReply struct {
 	Promised      *Ballot                `protobuf:"bytes,10,opt,name=promised,proto3" json:"promised,omitempty"`  // with OUTBID
 	Released      bool                   `protobuf:"varint,11,opt,name=released,proto3" json:"released,omitempty"` // for Consult: the key has no use for the upload
 	Edition       uint64                 `protobuf:"varint,12,opt,name=edition,proto3" json:"edition,omitempty"`   // of the replica's bulletin
+	Proof         []byte                 `protobuf:"bytes,13,opt,name=proof,proto3" json:"proof,omitempty"`        // for a Peek with a nonce: the HMAC-SHA256 of the body under it
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -847,6 +867,13 @@ func (x *KeyReply) GetEdition() uint64 {
 		return x.Edition
 	}
 	return 0
+}
+
+func (x *KeyReply) GetProof() []byte {
+	if x != nil {
+		return x.Proof
+	}
+	return nil
 }
 
 // InventoryRequest asks a replica what it holds, for a peer that copies from it.
@@ -1387,7 +1414,8 @@ func (x *Offer) GetBundles() []*Bundle {
 
 type OfferReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Wanted        []string               `protobuf:"bytes,1,rep,name=wanted,proto3" json:"wanted,omitempty"` // the keys of those items that it does not hold
+	Wanted        []string               `protobuf:"bytes,1,rep,name=wanted,proto3" json:"wanted,omitempty"`   // the keys of those items that it does not hold
+	Refused       []string               `protobuf:"bytes,2,rep,name=refused,proto3" json:"refused,omitempty"` // the keys of those bundles that it has not taken
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1425,6 +1453,13 @@ func (*OfferReply) Descriptor() ([]byte, []int) {
 func (x *OfferReply) GetWanted() []string {
 	if x != nil {
 		return x.Wanted
+	}
+	return nil
+}
+
+func (x *OfferReply) GetRefused() []string {
+	if x != nil {
+		return x.Refused
 	}
 	return nil
 }
@@ -1895,6 +1930,9 @@ type Vitals struct {
 	Incarnation      string                 `protobuf:"bytes,5,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	IssuedMicros     int64                  `protobuf:"varint,6,opt,name=issued_micros,json=issuedMicros,proto3" json:"issued_micros,omitempty"` // of its certificate
 	ExpiresMicros    int64                  `protobuf:"varint,7,opt,name=expires_micros,json=expiresMicros,proto3" json:"expires_micros,omitempty"`
+	Links            uint32                 `protobuf:"varint,8,opt,name=links,proto3" json:"links,omitempty"`
+	LinksDown        uint32                 `protobuf:"varint,9,opt,name=links_down,json=linksDown,proto3" json:"links_down,omitempty"`
+	Disputes         uint32                 `protobuf:"varint,10,opt,name=disputes,proto3" json:"disputes,omitempty"` // neighbours whose ledger differs from its own
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -1974,6 +2012,27 @@ func (x *Vitals) GetIssuedMicros() int64 {
 func (x *Vitals) GetExpiresMicros() int64 {
 	if x != nil {
 		return x.ExpiresMicros
+	}
+	return 0
+}
+
+func (x *Vitals) GetLinks() uint32 {
+	if x != nil {
+		return x.Links
+	}
+	return 0
+}
+
+func (x *Vitals) GetLinksDown() uint32 {
+	if x != nil {
+		return x.LinksDown
+	}
+	return 0
+}
+
+func (x *Vitals) GetDisputes() uint32 {
+	if x != nil {
+		return x.Disputes
 	}
 	return 0
 }
@@ -2442,13 +2501,331 @@ func (x *AuditReply) GetEnd() uint64 {
 	return 0
 }
 
+// Complaint asks a peer to see for itself how another behaves.
+type Complaint struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
+	Offence       string                 `protobuf:"bytes,2,opt,name=offence,proto3" json:"offence,omitempty"`
+	Key           string                 `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"` // if it was about one
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Complaint) Reset() {
+	*x = Complaint{}
+	mi := &file_internal_wire_calls_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Complaint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Complaint) ProtoMessage() {}
+
+func (x *Complaint) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Complaint.ProtoReflect.Descriptor instead.
+func (*Complaint) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *Complaint) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Complaint) GetOffence() string {
+	if x != nil {
+		return x.Offence
+	}
+	return ""
+}
+
+func (x *Complaint) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+// ScoresRequest asks for a page of a peer's reputation table.
+type ScoresRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"` // empty for all
+	After         string                 `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`     // the last subject of the page before
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScoresRequest) Reset() {
+	*x = ScoresRequest{}
+	mi := &file_internal_wire_calls_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScoresRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScoresRequest) ProtoMessage() {}
+
+func (x *ScoresRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScoresRequest.ProtoReflect.Descriptor instead.
+func (*ScoresRequest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *ScoresRequest) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *ScoresRequest) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
+type ScoresReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Scores        []*Score               `protobuf:"bytes,1,rep,name=scores,proto3" json:"scores,omitempty"` // by subject
+	More          bool                   `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScoresReply) Reset() {
+	*x = ScoresReply{}
+	mi := &file_internal_wire_calls_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScoresReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScoresReply) ProtoMessage() {}
+
+func (x *ScoresReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScoresReply.ProtoReflect.Descriptor instead.
+func (*ScoresReply) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *ScoresReply) GetScores() []*Score {
+	if x != nil {
+		return x.Scores
+	}
+	return nil
+}
+
+func (x *ScoresReply) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+type Score struct {
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	Subject         string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
+	Score           float64                `protobuf:"fixed64,2,opt,name=score,proto3" json:"score,omitempty"`
+	Offences        uint32                 `protobuf:"varint,3,opt,name=offences,proto3" json:"offences,omitempty"`
+	Evidence        []*Evidence            `protobuf:"bytes,4,rep,name=evidence,proto3" json:"evidence,omitempty"`                                       // of the last few, oldest first
+	ReleaseMicros   int64                  `protobuf:"varint,5,opt,name=release_micros,json=releaseMicros,proto3" json:"release_micros,omitempty"`       // the end of a block that is in force
+	ChecksPassed    uint32                 `protobuf:"varint,6,opt,name=checks_passed,json=checksPassed,proto3" json:"checks_passed,omitempty"`          // spot checks, since the observer started
+	ChecksUnsettled uint32                 `protobuf:"varint,7,opt,name=checks_unsettled,json=checksUnsettled,proto3" json:"checks_unsettled,omitempty"` // since the last one that was passed
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *Score) Reset() {
+	*x = Score{}
+	mi := &file_internal_wire_calls_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Score) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Score) ProtoMessage() {}
+
+func (x *Score) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Score.ProtoReflect.Descriptor instead.
+func (*Score) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *Score) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Score) GetScore() float64 {
+	if x != nil {
+		return x.Score
+	}
+	return 0
+}
+
+func (x *Score) GetOffences() uint32 {
+	if x != nil {
+		return x.Offences
+	}
+	return 0
+}
+
+func (x *Score) GetEvidence() []*Evidence {
+	if x != nil {
+		return x.Evidence
+	}
+	return nil
+}
+
+func (x *Score) GetReleaseMicros() int64 {
+	if x != nil {
+		return x.ReleaseMicros
+	}
+	return 0
+}
+
+func (x *Score) GetChecksPassed() uint32 {
+	if x != nil {
+		return x.ChecksPassed
+	}
+	return 0
+}
+
+func (x *Score) GetChecksUnsettled() uint32 {
+	if x != nil {
+		return x.ChecksUnsettled
+	}
+	return 0
+}
+
+type Evidence struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TimeMicros    int64                  `protobuf:"varint,1,opt,name=time_micros,json=timeMicros,proto3" json:"time_micros,omitempty"`
+	Offence       string                 `protobuf:"bytes,2,opt,name=offence,proto3" json:"offence,omitempty"`
+	Detail        string                 `protobuf:"bytes,3,opt,name=detail,proto3" json:"detail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Evidence) Reset() {
+	*x = Evidence{}
+	mi := &file_internal_wire_calls_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Evidence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Evidence) ProtoMessage() {}
+
+func (x *Evidence) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_calls_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
+func (*Evidence) Descriptor() ([]byte, []int) {
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *Evidence) GetTimeMicros() int64 {
+	if x != nil {
+		return x.TimeMicros
+	}
+	return 0
+}
+
+func (x *Evidence) GetOffence() string {
+	if x != nil {
+		return x.Offence
+	}
+	return ""
+}
+
+func (x *Evidence) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
 var File_internal_wire_calls_proto protoreflect.FileDescriptor
 
 const file_internal_wire_calls_proto_rawDesc = "" +
 	"\n" +
 	"\x19internal/wire/calls.proto\x12\n" +
 	"orthant.v1\x1a\x1ainternal/wire/ledger.proto\x1a\x1ainternal/wire/record.proto\"\a\n" +
-	"\x05Empty\"\xa9\x05\n" +
+	"\x05Empty\"\xc3\x05\n" +
 	"\n" +
 	"KeyRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
@@ -2470,7 +2847,8 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\aconsult\x18\x10 \x01(\v2\x13.orthant.v1.ConsultH\x00R\aconsult\x12\x1e\n" +
 	"\n" +
 	"delegation\x18\x11 \x01(\fR\n" +
-	"delegationB\x04\n" +
+	"delegation\x12\x18\n" +
+	"\ahearsay\x18\x12 \x01(\bR\ahearsayB\x04\n" +
 	"\x02op\"%\n" +
 	"\x04Read\x12\x1d\n" +
 	"\n" +
@@ -2479,11 +2857,12 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04kind\x18\x01 \x01(\x0e2\x10.orthant.v1.KindR\x04kind\";\n" +
 	"\aExplain\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x16\n" +
-	"\x06action\x18\x02 \x01(\tR\x06action\"W\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\"m\n" +
 	"\x04Peek\x120\n" +
 	"\bregister\x18\x01 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12\x1d\n" +
 	"\n" +
-	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\"\xb1\x01\n" +
+	"body_limit\x18\x02 \x01(\x03R\tbodyLimit\x12\x14\n" +
+	"\x05nonce\x18\x03 \x01(\fR\x05nonce\"\xb1\x01\n" +
 	"\x03Bid\x12%\n" +
 	"\x04base\x18\x01 \x01(\v2\x11.orthant.v1.StampR\x04base\x12*\n" +
 	"\x06ballot\x18\x02 \x01(\v2\x12.orthant.v1.BallotR\x06ballot\x12$\n" +
@@ -2493,7 +2872,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04size\x18\x05 \x01(\x03R\x04size\"`\n" +
 	"\aConsult\x12&\n" +
 	"\x04part\x18\x01 \x01(\v2\x12.orthant.v1.RecordR\x04part\x12-\n" +
-	"\bmanifest\x18\x02 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"\x9b\x03\n" +
+	"\bmanifest\x18\x02 \x01(\v2\x11.orthant.v1.StampR\bmanifest\"\xb1\x03\n" +
 	"\bKeyReply\x12-\n" +
 	"\averdict\x18\x01 \x01(\x0e2\x13.orthant.v1.VerdictR\averdict\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12!\n" +
@@ -2507,7 +2886,8 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\bpromised\x18\n" +
 	" \x01(\v2\x12.orthant.v1.BallotR\bpromised\x12\x1a\n" +
 	"\breleased\x18\v \x01(\bR\breleased\x12\x18\n" +
-	"\aedition\x18\f \x01(\x04R\aedition\"\xb3\x01\n" +
+	"\aedition\x18\f \x01(\x04R\aedition\x12\x14\n" +
+	"\x05proof\x18\r \x01(\fR\x05proof\"\xb3\x01\n" +
 	"\x10InventoryRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12!\n" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
@@ -2545,10 +2925,11 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\fledger_index\x18\x02 \x01(\x04R\vledgerIndex\x120\n" +
 	"\bregister\x18\x03 \x01(\x0e2\x14.orthant.v1.RegisterR\bregister\x12/\n" +
 	"\x05items\x18\x04 \x03(\v2\x19.orthant.v1.InventoryItemR\x05items\x12,\n" +
-	"\abundles\x18\x05 \x03(\v2\x12.orthant.v1.BundleR\abundles\"$\n" +
+	"\abundles\x18\x05 \x03(\v2\x12.orthant.v1.BundleR\abundles\">\n" +
 	"\n" +
 	"OfferReply\x12\x16\n" +
-	"\x06wanted\x18\x01 \x03(\tR\x06wanted\"h\n" +
+	"\x06wanted\x18\x01 \x03(\tR\x06wanted\x12\x18\n" +
+	"\arefused\x18\x02 \x03(\tR\arefused\"h\n" +
 	"\x05Flood\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12*\n" +
 	"\x06search\x18\x02 \x01(\v2\x12.orthant.v1.SignedR\x06search\x12\x10\n" +
@@ -2583,7 +2964,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04mark\x18\x05 \x01(\v2\x10.orthant.v1.MarkR\x04mark\x12\x18\n" +
 	"\aedition\x18\x06 \x01(\x04R\aedition\x12\x1f\n" +
 	"\vtime_micros\x18\a \x01(\x03R\n" +
-	"timeMicros\"\xf9\x01\n" +
+	"timeMicros\"\xca\x02\n" +
 	"\x06Vitals\x12\x12\n" +
 	"\x04load\x18\x01 \x01(\rR\x04load\x12,\n" +
 	"\x12partitions_to_copy\x18\x02 \x01(\rR\x10partitionsToCopy\x12+\n" +
@@ -2591,7 +2972,12 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x04full\x18\x04 \x01(\bR\x04full\x12 \n" +
 	"\vincarnation\x18\x05 \x01(\tR\vincarnation\x12#\n" +
 	"\rissued_micros\x18\x06 \x01(\x03R\fissuedMicros\x12%\n" +
-	"\x0eexpires_micros\x18\a \x01(\x03R\rexpiresMicros\"p\n" +
+	"\x0eexpires_micros\x18\a \x01(\x03R\rexpiresMicros\x12\x14\n" +
+	"\x05links\x18\b \x01(\rR\x05links\x12\x1d\n" +
+	"\n" +
+	"links_down\x18\t \x01(\rR\tlinksDown\x12\x1a\n" +
+	"\bdisputes\x18\n" +
+	" \x01(\rR\bdisputes\"p\n" +
 	"\x04Mark\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x06R\x03run\x12\x16\n" +
@@ -2625,7 +3011,30 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"AuditReply\x12\x14\n" +
 	"\x05lines\x18\x01 \x03(\fR\x05lines\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x10\n" +
-	"\x03end\x18\x03 \x01(\x04R\x03end*\x9a\x01\n" +
+	"\x03end\x18\x03 \x01(\x04R\x03end\"Q\n" +
+	"\tComplaint\x12\x18\n" +
+	"\asubject\x18\x01 \x01(\tR\asubject\x12\x18\n" +
+	"\aoffence\x18\x02 \x01(\tR\aoffence\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\"?\n" +
+	"\rScoresRequest\x12\x18\n" +
+	"\asubject\x18\x01 \x01(\tR\asubject\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\tR\x05after\"L\n" +
+	"\vScoresReply\x12)\n" +
+	"\x06scores\x18\x01 \x03(\v2\x11.orthant.v1.ScoreR\x06scores\x12\x12\n" +
+	"\x04more\x18\x02 \x01(\bR\x04more\"\xfc\x01\n" +
+	"\x05Score\x12\x18\n" +
+	"\asubject\x18\x01 \x01(\tR\asubject\x12\x14\n" +
+	"\x05score\x18\x02 \x01(\x01R\x05score\x12\x1a\n" +
+	"\boffences\x18\x03 \x01(\rR\boffences\x120\n" +
+	"\bevidence\x18\x04 \x03(\v2\x14.orthant.v1.EvidenceR\bevidence\x12%\n" +
+	"\x0erelease_micros\x18\x05 \x01(\x03R\rreleaseMicros\x12#\n" +
+	"\rchecks_passed\x18\x06 \x01(\rR\fchecksPassed\x12)\n" +
+	"\x10checks_unsettled\x18\a \x01(\rR\x0fchecksUnsettled\"]\n" +
+	"\bEvidence\x12\x1f\n" +
+	"\vtime_micros\x18\x01 \x01(\x03R\n" +
+	"timeMicros\x12\x18\n" +
+	"\aoffence\x18\x02 \x01(\tR\aoffence\x12\x16\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail*\xb2\x01\n" +
 	"\aVerdict\x12\x17\n" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -2634,7 +3043,8 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\x0fVERDICT_REFUSED\x10\x03\x12\x11\n" +
 	"\rVERDICT_STALE\x10\x04\x12\x12\n" +
 	"\x0eVERDICT_OUTBID\x10\x05\x12\x16\n" +
-	"\x12VERDICT_OTHER_BASE\x10\x06B#Z!example.com/orthant/internal/wireb\x06proto3"
+	"\x12VERDICT_OTHER_BASE\x10\x06\x12\x16\n" +
+	"\x12VERDICT_OVER_QUOTA\x10\aB#Z!example.com/orthant/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_calls_proto_rawDescOnce sync.Once
@@ -2649,7 +3059,7 @@ func file_internal_wire_calls_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_calls_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_internal_wire_calls_proto_goTypes = []any{
 	(Verdict)(0),             // 0: orthant.v1.Verdict
 	(*Empty)(nil),            // 1: orthant.v1.Empty
@@ -2686,73 +3096,80 @@ var file_internal_wire_calls_proto_goTypes = []any{
 	(*Deliberation)(nil),     // 32: orthant.v1.Deliberation
 	(*AuditRequest)(nil),     // 33: orthant.v1.AuditRequest
 	(*AuditReply)(nil),       // 34: orthant.v1.AuditReply
-	(*Record)(nil),           // 35: orthant.v1.Record
-	(Kind)(0),                // 36: orthant.v1.Kind
-	(Register)(0),            // 37: orthant.v1.Register
-	(*Stamp)(nil),            // 38: orthant.v1.Stamp
-	(*Ballot)(nil),           // 39: orthant.v1.Ballot
-	(*Signed)(nil),           // 40: orthant.v1.Signed
-	(*Head)(nil),             // 41: orthant.v1.Head
-	(*Block)(nil),            // 42: orthant.v1.Block
-	(*Introduction)(nil),     // 43: orthant.v1.Introduction
-	(*Entry)(nil),            // 44: orthant.v1.Entry
+	(*Complaint)(nil),        // 35: orthant.v1.Complaint
+	(*ScoresRequest)(nil),    // 36: orthant.v1.ScoresRequest
+	(*ScoresReply)(nil),      // 37: orthant.v1.ScoresReply
+	(*Score)(nil),            // 38: orthant.v1.Score
+	(*Evidence)(nil),         // 39: orthant.v1.Evidence
+	(*Record)(nil),           // 40: orthant.v1.Record
+	(Kind)(0),                // 41: orthant.v1.Kind
+	(Register)(0),            // 42: orthant.v1.Register
+	(*Stamp)(nil),            // 43: orthant.v1.Stamp
+	(*Ballot)(nil),           // 44: orthant.v1.Ballot
+	(*Signed)(nil),           // 45: orthant.v1.Signed
+	(*Head)(nil),             // 46: orthant.v1.Head
+	(*Block)(nil),            // 47: orthant.v1.Block
+	(*Introduction)(nil),     // 48: orthant.v1.Introduction
+	(*Entry)(nil),            // 49: orthant.v1.Entry
 }
 var file_internal_wire_calls_proto_depIdxs = []int32{
-	35, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
+	40, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
 	3,  // 1: orthant.v1.KeyRequest.read:type_name -> orthant.v1.Read
 	4,  // 2: orthant.v1.KeyRequest.prepare:type_name -> orthant.v1.Prepare
-	35, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
-	35, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
+	40, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
+	40, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
 	5,  // 5: orthant.v1.KeyRequest.explain:type_name -> orthant.v1.Explain
 	6,  // 6: orthant.v1.KeyRequest.peek:type_name -> orthant.v1.Peek
 	7,  // 7: orthant.v1.KeyRequest.bid:type_name -> orthant.v1.Bid
-	35, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
-	35, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
+	40, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
+	40, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
 	3,  // 10: orthant.v1.KeyRequest.get_part:type_name -> orthant.v1.Read
 	8,  // 11: orthant.v1.KeyRequest.consult:type_name -> orthant.v1.Consult
-	36, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
-	37, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
-	38, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
-	39, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
-	36, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
-	35, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
-	38, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
+	41, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
+	42, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
+	43, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
+	44, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
+	41, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
+	40, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
+	43, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
 	0,  // 19: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
-	35, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
-	35, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
-	38, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
-	39, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
-	37, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
+	40, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
+	40, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
+	43, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
+	44, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
+	42, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
 	12, // 25: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
-	37, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
+	42, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
 	15, // 27: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
-	35, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
-	35, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
-	37, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
+	40, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
+	40, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
+	42, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
 	12, // 31: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
 	15, // 32: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
-	40, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
+	45, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
 	23, // 34: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
 	26, // 35: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
-	41, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
-	40, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
+	46, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
+	45, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
 	27, // 38: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
 	28, // 39: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
-	41, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
-	42, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
-	40, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
+	46, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
+	47, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
+	45, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
 	27, // 43: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
 	28, // 44: orthant.v1.News.mark:type_name -> orthant.v1.Mark
-	41, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
-	43, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
-	44, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
-	40, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
-	41, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
-	50, // [50:50] is the sub-list for method output_type
-	50, // [50:50] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	46, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
+	48, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
+	49, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
+	45, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
+	46, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
+	38, // 50: orthant.v1.ScoresReply.scores:type_name -> orthant.v1.Score
+	39, // 51: orthant.v1.Score.evidence:type_name -> orthant.v1.Evidence
+	52, // [52:52] is the sub-list for method output_type
+	52, // [52:52] is the sub-list for method input_type
+	52, // [52:52] is the sub-list for extension type_name
+	52, // [52:52] is the sub-list for extension extendee
+	0,  // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_calls_proto_init() }
@@ -2781,7 +3198,7 @@ func file_internal_wire_calls_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_calls_proto_rawDesc), len(file_internal_wire_calls_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   34,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

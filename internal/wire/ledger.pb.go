@@ -70,6 +70,55 @@ func (Condition) EnumDescriptor() ([]byte, []int) {
 	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{0}
 }
 
+type Regard int32
+
+const (
+	Regard_REGARD_FINE    Regard = 0 // trusted or normal
+	Regard_REGARD_SUSPECT Regard = 1
+	Regard_REGARD_BLOCKED Regard = 2
+)
+
+// Enum value maps for Regard.
+var (
+	Regard_name = map[int32]string{
+		0: "REGARD_FINE",
+		1: "REGARD_SUSPECT",
+		2: "REGARD_BLOCKED",
+	}
+	Regard_value = map[string]int32{
+		"REGARD_FINE":    0,
+		"REGARD_SUSPECT": 1,
+		"REGARD_BLOCKED": 2,
+	}
+)
+
+func (x Regard) Enum() *Regard {
+	p := new(Regard)
+	*p = x
+	return p
+}
+
+func (x Regard) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Regard) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_wire_ledger_proto_enumTypes[1].Descriptor()
+}
+
+func (Regard) Type() protoreflect.EnumType {
+	return &file_internal_wire_ledger_proto_enumTypes[1]
+}
+
+func (x Regard) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Regard.Descriptor instead.
+func (Regard) EnumDescriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{1}
+}
+
 // Block is one link of the ledger. Its hash is that of its body alone.
 type Block struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -555,6 +604,8 @@ type Statement struct {
 	//	*Statement_Policy
 	//	*Statement_Delegation
 	//	*Statement_Withdrawal
+	//	*Statement_Opinion
+	//	*Statement_Pardon
 	Kind          isStatement_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -744,6 +795,24 @@ func (x *Statement) GetWithdrawal() *Withdrawal {
 	return nil
 }
 
+func (x *Statement) GetOpinion() *Opinion {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Opinion); ok {
+			return x.Opinion
+		}
+	}
+	return nil
+}
+
+func (x *Statement) GetPardon() *Pardon {
+	if x != nil {
+		if x, ok := x.Kind.(*Statement_Pardon); ok {
+			return x.Pardon
+		}
+	}
+	return nil
+}
+
 type isStatement_Kind interface {
 	isStatement_Kind()
 }
@@ -804,6 +873,14 @@ type Statement_Withdrawal struct {
 	Withdrawal *Withdrawal `protobuf:"bytes,17,opt,name=withdrawal,proto3,oneof"`
 }
 
+type Statement_Opinion struct {
+	Opinion *Opinion `protobuf:"bytes,18,opt,name=opinion,proto3,oneof"`
+}
+
+type Statement_Pardon struct {
+	Pardon *Pardon `protobuf:"bytes,19,opt,name=pardon,proto3,oneof"`
+}
+
 func (*Statement_Founding) isStatement_Kind() {}
 
 func (*Statement_Join) isStatement_Kind() {}
@@ -831,6 +908,10 @@ func (*Statement_Policy) isStatement_Kind() {}
 func (*Statement_Delegation) isStatement_Kind() {}
 
 func (*Statement_Withdrawal) isStatement_Kind() {}
+
+func (*Statement_Opinion) isStatement_Kind() {}
+
+func (*Statement_Pardon) isStatement_Kind() {}
 
 type Founding struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1021,6 +1102,112 @@ func (x *Testimony) GetUpSince() uint64 {
 	return 0
 }
 
+// Opinion is its author's tier for a member, in place of what it said before.
+type Opinion struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	Regard        Regard                 `protobuf:"varint,2,opt,name=regard,proto3,enum=orthant.v1.Regard" json:"regard,omitempty"`
+	Pardons       uint64                 `protobuf:"varint,3,opt,name=pardons,proto3" json:"pardons,omitempty"` // how many the peer has had
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Opinion) Reset() {
+	*x = Opinion{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Opinion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Opinion) ProtoMessage() {}
+
+func (x *Opinion) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Opinion.ProtoReflect.Descriptor instead.
+func (*Opinion) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Opinion) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Opinion) GetRegard() Regard {
+	if x != nil {
+		return x.Regard
+	}
+	return Regard_REGARD_FINE
+}
+
+func (x *Opinion) GetPardons() uint64 {
+	if x != nil {
+		return x.Pardons
+	}
+	return 0
+}
+
+// Pardon ends an identity's blocks at every observer, and its quarantine.
+type Pardon struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pardon) Reset() {
+	*x = Pardon{}
+	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pardon) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pardon) ProtoMessage() {}
+
+func (x *Pardon) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pardon.ProtoReflect.Descriptor instead.
+func (*Pardon) Descriptor() ([]byte, []int) {
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Pardon) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
 // Return says that its author is up. With a new incarnation, it has to copy its
 // share again.
 type Return struct {
@@ -1032,7 +1219,7 @@ type Return struct {
 
 func (x *Return) Reset() {
 	*x = Return{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	mi := &file_internal_wire_ledger_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1044,7 +1231,7 @@ func (x *Return) String() string {
 func (*Return) ProtoMessage() {}
 
 func (x *Return) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[11]
+	mi := &file_internal_wire_ledger_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1057,7 +1244,7 @@ func (x *Return) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Return.ProtoReflect.Descriptor instead.
 func (*Return) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{11}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Return) GetIncarnation() string {
@@ -1077,7 +1264,7 @@ type Leave struct {
 
 func (x *Leave) Reset() {
 	*x = Leave{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	mi := &file_internal_wire_ledger_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1089,7 +1276,7 @@ func (x *Leave) String() string {
 func (*Leave) ProtoMessage() {}
 
 func (x *Leave) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[12]
+	mi := &file_internal_wire_ledger_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1102,7 +1289,7 @@ func (x *Leave) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Leave.ProtoReflect.Descriptor instead.
 func (*Leave) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Leave) GetPeer() string {
@@ -1122,7 +1309,7 @@ type Removal struct {
 
 func (x *Removal) Reset() {
 	*x = Removal{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	mi := &file_internal_wire_ledger_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1134,7 +1321,7 @@ func (x *Removal) String() string {
 func (*Removal) ProtoMessage() {}
 
 func (x *Removal) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[13]
+	mi := &file_internal_wire_ledger_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1147,7 +1334,7 @@ func (x *Removal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Removal.ProtoReflect.Descriptor instead.
 func (*Removal) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{13}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Removal) GetPeer() string {
@@ -1166,13 +1353,19 @@ type Settings struct {
 	JoinsPerMinute     uint32                 `protobuf:"varint,4,opt,name=joins_per_minute,json=joinsPerMinute,proto3" json:"joins_per_minute,omitempty"`
 	LimitLoopback      bool                   `protobuf:"varint,5,opt,name=limit_loopback,json=limitLoopback,proto3" json:"limit_loopback,omitempty"`
 	CleanupDelayMicros int64                  `protobuf:"varint,6,opt,name=cleanup_delay_micros,json=cleanupDelayMicros,proto3" json:"cleanup_delay_micros,omitempty"` // zero for an hour
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Zero stands for the default in these four.
+	CallsPerSecond   uint32   `protobuf:"varint,7,opt,name=calls_per_second,json=callsPerSecond,proto3" json:"calls_per_second,omitempty"`
+	BytesPerSecond   int64    `protobuf:"varint,8,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
+	EntriesPerMinute uint32   `protobuf:"varint,9,opt,name=entries_per_minute,json=entriesPerMinute,proto3" json:"entries_per_minute,omitempty"`
+	QuotaBytes       int64    `protobuf:"varint,10,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
+	Denied           []string `protobuf:"bytes,11,rep,name=denied,proto3" json:"denied,omitempty"` // networks, as in 192.0.2.0/24
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	mi := &file_internal_wire_ledger_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1184,7 +1377,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[14]
+	mi := &file_internal_wire_ledger_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1197,7 +1390,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{14}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Settings) GetReplicas() uint32 {
@@ -1242,6 +1435,41 @@ func (x *Settings) GetCleanupDelayMicros() int64 {
 	return 0
 }
 
+func (x *Settings) GetCallsPerSecond() uint32 {
+	if x != nil {
+		return x.CallsPerSecond
+	}
+	return 0
+}
+
+func (x *Settings) GetBytesPerSecond() int64 {
+	if x != nil {
+		return x.BytesPerSecond
+	}
+	return 0
+}
+
+func (x *Settings) GetEntriesPerMinute() uint32 {
+	if x != nil {
+		return x.EntriesPerMinute
+	}
+	return 0
+}
+
+func (x *Settings) GetQuotaBytes() int64 {
+	if x != nil {
+		return x.QuotaBytes
+	}
+	return 0
+}
+
+func (x *Settings) GetDenied() []string {
+	if x != nil {
+		return x.Denied
+	}
+	return nil
+}
+
 // Salvage lets the change of one epoch go on with whatever copies are left.
 type Salvage struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1252,7 +1480,7 @@ type Salvage struct {
 
 func (x *Salvage) Reset() {
 	*x = Salvage{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[15]
+	mi := &file_internal_wire_ledger_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1264,7 +1492,7 @@ func (x *Salvage) String() string {
 func (*Salvage) ProtoMessage() {}
 
 func (x *Salvage) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[15]
+	mi := &file_internal_wire_ledger_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1277,7 +1505,7 @@ func (x *Salvage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Salvage.ProtoReflect.Descriptor instead.
 func (*Salvage) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{15}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Salvage) GetEpoch() uint64 {
@@ -1300,7 +1528,7 @@ type Recovery struct {
 
 func (x *Recovery) Reset() {
 	*x = Recovery{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[16]
+	mi := &file_internal_wire_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1312,7 +1540,7 @@ func (x *Recovery) String() string {
 func (*Recovery) ProtoMessage() {}
 
 func (x *Recovery) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[16]
+	mi := &file_internal_wire_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1325,7 +1553,7 @@ func (x *Recovery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recovery.ProtoReflect.Descriptor instead.
 func (*Recovery) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{16}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Recovery) GetPrevious() []byte {
@@ -1359,7 +1587,7 @@ type Reincarnation struct {
 
 func (x *Reincarnation) Reset() {
 	*x = Reincarnation{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[17]
+	mi := &file_internal_wire_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1599,7 @@ func (x *Reincarnation) String() string {
 func (*Reincarnation) ProtoMessage() {}
 
 func (x *Reincarnation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[17]
+	mi := &file_internal_wire_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1612,7 @@ func (x *Reincarnation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reincarnation.ProtoReflect.Descriptor instead.
 func (*Reincarnation) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{17}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Reincarnation) GetPeer() string {
@@ -1411,7 +1639,7 @@ type Ready struct {
 
 func (x *Ready) Reset() {
 	*x = Ready{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[18]
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1423,7 +1651,7 @@ func (x *Ready) String() string {
 func (*Ready) ProtoMessage() {}
 
 func (x *Ready) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[18]
+	mi := &file_internal_wire_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1436,7 +1664,7 @@ func (x *Ready) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ready.ProtoReflect.Descriptor instead.
 func (*Ready) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{18}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Ready) GetEpoch() uint64 {
@@ -1457,7 +1685,7 @@ type PrefixGrant struct {
 
 func (x *PrefixGrant) Reset() {
 	*x = PrefixGrant{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[19]
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1469,7 +1697,7 @@ func (x *PrefixGrant) String() string {
 func (*PrefixGrant) ProtoMessage() {}
 
 func (x *PrefixGrant) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[19]
+	mi := &file_internal_wire_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1482,7 +1710,7 @@ func (x *PrefixGrant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PrefixGrant.ProtoReflect.Descriptor instead.
 func (*PrefixGrant) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{19}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *PrefixGrant) GetPrefix() string {
@@ -1510,7 +1738,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1522,7 +1750,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[20]
+	mi := &file_internal_wire_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1535,7 +1763,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{20}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Policy) GetModules() []*Module {
@@ -1562,7 +1790,7 @@ type Module struct {
 
 func (x *Module) Reset() {
 	*x = Module{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	mi := &file_internal_wire_ledger_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1574,7 +1802,7 @@ func (x *Module) String() string {
 func (*Module) ProtoMessage() {}
 
 func (x *Module) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[21]
+	mi := &file_internal_wire_ledger_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1587,7 +1815,7 @@ func (x *Module) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Module.ProtoReflect.Descriptor instead.
 func (*Module) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{21}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Module) GetName() string {
@@ -1619,7 +1847,7 @@ type Delegation struct {
 
 func (x *Delegation) Reset() {
 	*x = Delegation{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	mi := &file_internal_wire_ledger_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1631,7 +1859,7 @@ func (x *Delegation) String() string {
 func (*Delegation) ProtoMessage() {}
 
 func (x *Delegation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[22]
+	mi := &file_internal_wire_ledger_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1644,7 +1872,7 @@ func (x *Delegation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delegation.ProtoReflect.Descriptor instead.
 func (*Delegation) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{22}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Delegation) GetId() []byte {
@@ -1699,7 +1927,7 @@ type Withdrawal struct {
 
 func (x *Withdrawal) Reset() {
 	*x = Withdrawal{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[23]
+	mi := &file_internal_wire_ledger_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1711,7 +1939,7 @@ func (x *Withdrawal) String() string {
 func (*Withdrawal) ProtoMessage() {}
 
 func (x *Withdrawal) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[23]
+	mi := &file_internal_wire_ledger_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1724,7 +1952,7 @@ func (x *Withdrawal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Withdrawal.ProtoReflect.Descriptor instead.
 func (*Withdrawal) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{23}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Withdrawal) GetId() []byte {
@@ -1749,7 +1977,7 @@ type Address struct {
 
 func (x *Address) Reset() {
 	*x = Address{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[24]
+	mi := &file_internal_wire_ledger_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1761,7 +1989,7 @@ func (x *Address) String() string {
 func (*Address) ProtoMessage() {}
 
 func (x *Address) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[24]
+	mi := &file_internal_wire_ledger_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1774,7 +2002,7 @@ func (x *Address) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Address.ProtoReflect.Descriptor instead.
 func (*Address) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{24}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Address) GetVersion() uint32 {
@@ -1821,7 +2049,7 @@ type AddressBook struct {
 
 func (x *AddressBook) Reset() {
 	*x = AddressBook{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[25]
+	mi := &file_internal_wire_ledger_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1833,7 +2061,7 @@ func (x *AddressBook) String() string {
 func (*AddressBook) ProtoMessage() {}
 
 func (x *AddressBook) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[25]
+	mi := &file_internal_wire_ledger_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1846,7 +2074,7 @@ func (x *AddressBook) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddressBook.ProtoReflect.Descriptor instead.
 func (*AddressBook) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{25}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *AddressBook) GetAddresses() []*Signed {
@@ -1867,7 +2095,7 @@ type RaftUpdate struct {
 
 func (x *RaftUpdate) Reset() {
 	*x = RaftUpdate{}
-	mi := &file_internal_wire_ledger_proto_msgTypes[26]
+	mi := &file_internal_wire_ledger_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1879,7 +2107,7 @@ func (x *RaftUpdate) String() string {
 func (*RaftUpdate) ProtoMessage() {}
 
 func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_ledger_proto_msgTypes[26]
+	mi := &file_internal_wire_ledger_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1892,7 +2120,7 @@ func (x *RaftUpdate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaftUpdate.ProtoReflect.Descriptor instead.
 func (*RaftUpdate) Descriptor() ([]byte, []int) {
-	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{26}
+	return file_internal_wire_ledger_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RaftUpdate) GetHardState() []byte {
@@ -1944,7 +2172,7 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\fcertificates\x18\x02 \x03(\fR\fcertificates\x12%\n" +
 	"\x0eencryption_key\x18\x03 \x01(\fR\rencryptionKey\x128\n" +
-	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\x93\x06\n" +
+	"\x18encryption_key_signature\x18\x04 \x01(\fR\x16encryptionKeySignature\"\xf2\x06\n" +
 	"\tStatement\x12\x16\n" +
 	"\x06ledger\x18\x01 \x01(\fR\x06ledger\x12\x16\n" +
 	"\x06author\x18\x02 \x01(\tR\x06author\x12\x1a\n" +
@@ -1967,7 +2195,9 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"delegation\x128\n" +
 	"\n" +
 	"withdrawal\x18\x11 \x01(\v2\x16.orthant.v1.WithdrawalH\x00R\n" +
-	"withdrawalB\x06\n" +
+	"withdrawal\x12/\n" +
+	"\aopinion\x18\x12 \x01(\v2\x13.orthant.v1.OpinionH\x00R\aopinion\x12,\n" +
+	"\x06pardon\x18\x13 \x01(\v2\x12.orthant.v1.PardonH\x00R\x06pardonB\x06\n" +
 	"\x04kind\"\x92\x01\n" +
 	"\bFounding\x12\x1a\n" +
 	"\bgeometry\x18\x01 \x01(\tR\bgeometry\x12\x1a\n" +
@@ -1981,20 +2211,33 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\tTestimony\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x123\n" +
 	"\tcondition\x18\x02 \x01(\x0e2\x15.orthant.v1.ConditionR\tcondition\x12\x19\n" +
-	"\bup_since\x18\x03 \x01(\x04R\aupSince\"*\n" +
+	"\bup_since\x18\x03 \x01(\x04R\aupSince\"c\n" +
+	"\aOpinion\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12*\n" +
+	"\x06regard\x18\x02 \x01(\x0e2\x12.orthant.v1.RegardR\x06regard\x12\x18\n" +
+	"\apardons\x18\x03 \x01(\x04R\apardons\"\"\n" +
+	"\x06Pardon\x12\x18\n" +
+	"\asubject\x18\x01 \x01(\tR\asubject\"*\n" +
 	"\x06Return\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\tR\vincarnation\"\x1b\n" +
 	"\x05Leave\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x1d\n" +
 	"\aRemoval\x12\x12\n" +
-	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x85\x02\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\"\xc0\x03\n" +
 	"\bSettings\x12\x1a\n" +
 	"\breplicas\x18\x01 \x01(\rR\breplicas\x12.\n" +
 	"\x13repair_delay_micros\x18\x02 \x01(\x03R\x11repairDelayMicros\x12*\n" +
 	"\x11peers_per_address\x18\x03 \x01(\rR\x0fpeersPerAddress\x12(\n" +
 	"\x10joins_per_minute\x18\x04 \x01(\rR\x0ejoinsPerMinute\x12%\n" +
 	"\x0elimit_loopback\x18\x05 \x01(\bR\rlimitLoopback\x120\n" +
-	"\x14cleanup_delay_micros\x18\x06 \x01(\x03R\x12cleanupDelayMicros\"\x1f\n" +
+	"\x14cleanup_delay_micros\x18\x06 \x01(\x03R\x12cleanupDelayMicros\x12(\n" +
+	"\x10calls_per_second\x18\a \x01(\rR\x0ecallsPerSecond\x12(\n" +
+	"\x10bytes_per_second\x18\b \x01(\x03R\x0ebytesPerSecond\x12,\n" +
+	"\x12entries_per_minute\x18\t \x01(\rR\x10entriesPerMinute\x12\x1f\n" +
+	"\vquota_bytes\x18\n" +
+	" \x01(\x03R\n" +
+	"quotaBytes\x12\x16\n" +
+	"\x06denied\x18\v \x03(\tR\x06denied\"\x1f\n" +
 	"\aSalvage\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"q\n" +
 	"\bRecovery\x12\x1a\n" +
@@ -2043,7 +2286,11 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\tCondition\x12\x10\n" +
 	"\fCONDITION_UP\x10\x00\x12\x14\n" +
 	"\x10CONDITION_FAILED\x10\x01\x12\x12\n" +
-	"\x0eCONDITION_LOST\x10\x02B#Z!example.com/orthant/internal/wireb\x06proto3"
+	"\x0eCONDITION_LOST\x10\x02*A\n" +
+	"\x06Regard\x12\x0f\n" +
+	"\vREGARD_FINE\x10\x00\x12\x12\n" +
+	"\x0eREGARD_SUSPECT\x10\x01\x12\x12\n" +
+	"\x0eREGARD_BLOCKED\x10\x02B#Z!example.com/orthant/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_ledger_proto_rawDescOnce sync.Once
@@ -2057,68 +2304,74 @@ func file_internal_wire_ledger_proto_rawDescGZIP() []byte {
 	return file_internal_wire_ledger_proto_rawDescData
 }
 
-var file_internal_wire_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_internal_wire_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_internal_wire_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_internal_wire_ledger_proto_goTypes = []any{
 	(Condition)(0),        // 0: orthant.v1.Condition
-	(*Block)(nil),         // 1: orthant.v1.Block
-	(*BlockBody)(nil),     // 2: orthant.v1.BlockBody
-	(*Head)(nil),          // 3: orthant.v1.Head
-	(*Vote)(nil),          // 4: orthant.v1.Vote
-	(*Entry)(nil),         // 5: orthant.v1.Entry
-	(*Signed)(nil),        // 6: orthant.v1.Signed
-	(*Introduction)(nil),  // 7: orthant.v1.Introduction
-	(*Statement)(nil),     // 8: orthant.v1.Statement
-	(*Founding)(nil),      // 9: orthant.v1.Founding
-	(*Join)(nil),          // 10: orthant.v1.Join
-	(*Testimony)(nil),     // 11: orthant.v1.Testimony
-	(*Return)(nil),        // 12: orthant.v1.Return
-	(*Leave)(nil),         // 13: orthant.v1.Leave
-	(*Removal)(nil),       // 14: orthant.v1.Removal
-	(*Settings)(nil),      // 15: orthant.v1.Settings
-	(*Salvage)(nil),       // 16: orthant.v1.Salvage
-	(*Recovery)(nil),      // 17: orthant.v1.Recovery
-	(*Reincarnation)(nil), // 18: orthant.v1.Reincarnation
-	(*Ready)(nil),         // 19: orthant.v1.Ready
-	(*PrefixGrant)(nil),   // 20: orthant.v1.PrefixGrant
-	(*Policy)(nil),        // 21: orthant.v1.Policy
-	(*Module)(nil),        // 22: orthant.v1.Module
-	(*Delegation)(nil),    // 23: orthant.v1.Delegation
-	(*Withdrawal)(nil),    // 24: orthant.v1.Withdrawal
-	(*Address)(nil),       // 25: orthant.v1.Address
-	(*AddressBook)(nil),   // 26: orthant.v1.AddressBook
-	(*RaftUpdate)(nil),    // 27: orthant.v1.RaftUpdate
-	(*AccessList)(nil),    // 28: orthant.v1.AccessList
+	(Regard)(0),           // 1: orthant.v1.Regard
+	(*Block)(nil),         // 2: orthant.v1.Block
+	(*BlockBody)(nil),     // 3: orthant.v1.BlockBody
+	(*Head)(nil),          // 4: orthant.v1.Head
+	(*Vote)(nil),          // 5: orthant.v1.Vote
+	(*Entry)(nil),         // 6: orthant.v1.Entry
+	(*Signed)(nil),        // 7: orthant.v1.Signed
+	(*Introduction)(nil),  // 8: orthant.v1.Introduction
+	(*Statement)(nil),     // 9: orthant.v1.Statement
+	(*Founding)(nil),      // 10: orthant.v1.Founding
+	(*Join)(nil),          // 11: orthant.v1.Join
+	(*Testimony)(nil),     // 12: orthant.v1.Testimony
+	(*Opinion)(nil),       // 13: orthant.v1.Opinion
+	(*Pardon)(nil),        // 14: orthant.v1.Pardon
+	(*Return)(nil),        // 15: orthant.v1.Return
+	(*Leave)(nil),         // 16: orthant.v1.Leave
+	(*Removal)(nil),       // 17: orthant.v1.Removal
+	(*Settings)(nil),      // 18: orthant.v1.Settings
+	(*Salvage)(nil),       // 19: orthant.v1.Salvage
+	(*Recovery)(nil),      // 20: orthant.v1.Recovery
+	(*Reincarnation)(nil), // 21: orthant.v1.Reincarnation
+	(*Ready)(nil),         // 22: orthant.v1.Ready
+	(*PrefixGrant)(nil),   // 23: orthant.v1.PrefixGrant
+	(*Policy)(nil),        // 24: orthant.v1.Policy
+	(*Module)(nil),        // 25: orthant.v1.Module
+	(*Delegation)(nil),    // 26: orthant.v1.Delegation
+	(*Withdrawal)(nil),    // 27: orthant.v1.Withdrawal
+	(*Address)(nil),       // 28: orthant.v1.Address
+	(*AddressBook)(nil),   // 29: orthant.v1.AddressBook
+	(*RaftUpdate)(nil),    // 30: orthant.v1.RaftUpdate
+	(*AccessList)(nil),    // 31: orthant.v1.AccessList
 }
 var file_internal_wire_ledger_proto_depIdxs = []int32{
-	4,  // 0: orthant.v1.Block.votes:type_name -> orthant.v1.Vote
-	5,  // 1: orthant.v1.BlockBody.entries:type_name -> orthant.v1.Entry
-	7,  // 2: orthant.v1.Entry.introduction:type_name -> orthant.v1.Introduction
-	6,  // 3: orthant.v1.Entry.statement:type_name -> orthant.v1.Signed
-	9,  // 4: orthant.v1.Statement.founding:type_name -> orthant.v1.Founding
-	10, // 5: orthant.v1.Statement.join:type_name -> orthant.v1.Join
-	19, // 6: orthant.v1.Statement.ready:type_name -> orthant.v1.Ready
-	20, // 7: orthant.v1.Statement.grant:type_name -> orthant.v1.PrefixGrant
-	11, // 8: orthant.v1.Statement.testimony:type_name -> orthant.v1.Testimony
-	12, // 9: orthant.v1.Statement.return:type_name -> orthant.v1.Return
-	13, // 10: orthant.v1.Statement.leave:type_name -> orthant.v1.Leave
-	14, // 11: orthant.v1.Statement.removal:type_name -> orthant.v1.Removal
-	15, // 12: orthant.v1.Statement.settings:type_name -> orthant.v1.Settings
-	16, // 13: orthant.v1.Statement.salvage:type_name -> orthant.v1.Salvage
-	17, // 14: orthant.v1.Statement.recovery:type_name -> orthant.v1.Recovery
-	21, // 15: orthant.v1.Statement.policy:type_name -> orthant.v1.Policy
-	23, // 16: orthant.v1.Statement.delegation:type_name -> orthant.v1.Delegation
-	24, // 17: orthant.v1.Statement.withdrawal:type_name -> orthant.v1.Withdrawal
-	0,  // 18: orthant.v1.Testimony.condition:type_name -> orthant.v1.Condition
-	18, // 19: orthant.v1.Recovery.blank:type_name -> orthant.v1.Reincarnation
-	28, // 20: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
-	22, // 21: orthant.v1.Policy.modules:type_name -> orthant.v1.Module
-	6,  // 22: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	5,  // 0: orthant.v1.Block.votes:type_name -> orthant.v1.Vote
+	6,  // 1: orthant.v1.BlockBody.entries:type_name -> orthant.v1.Entry
+	8,  // 2: orthant.v1.Entry.introduction:type_name -> orthant.v1.Introduction
+	7,  // 3: orthant.v1.Entry.statement:type_name -> orthant.v1.Signed
+	10, // 4: orthant.v1.Statement.founding:type_name -> orthant.v1.Founding
+	11, // 5: orthant.v1.Statement.join:type_name -> orthant.v1.Join
+	22, // 6: orthant.v1.Statement.ready:type_name -> orthant.v1.Ready
+	23, // 7: orthant.v1.Statement.grant:type_name -> orthant.v1.PrefixGrant
+	12, // 8: orthant.v1.Statement.testimony:type_name -> orthant.v1.Testimony
+	15, // 9: orthant.v1.Statement.return:type_name -> orthant.v1.Return
+	16, // 10: orthant.v1.Statement.leave:type_name -> orthant.v1.Leave
+	17, // 11: orthant.v1.Statement.removal:type_name -> orthant.v1.Removal
+	18, // 12: orthant.v1.Statement.settings:type_name -> orthant.v1.Settings
+	19, // 13: orthant.v1.Statement.salvage:type_name -> orthant.v1.Salvage
+	20, // 14: orthant.v1.Statement.recovery:type_name -> orthant.v1.Recovery
+	24, // 15: orthant.v1.Statement.policy:type_name -> orthant.v1.Policy
+	26, // 16: orthant.v1.Statement.delegation:type_name -> orthant.v1.Delegation
+	27, // 17: orthant.v1.Statement.withdrawal:type_name -> orthant.v1.Withdrawal
+	13, // 18: orthant.v1.Statement.opinion:type_name -> orthant.v1.Opinion
+	14, // 19: orthant.v1.Statement.pardon:type_name -> orthant.v1.Pardon
+	0,  // 20: orthant.v1.Testimony.condition:type_name -> orthant.v1.Condition
+	1,  // 21: orthant.v1.Opinion.regard:type_name -> orthant.v1.Regard
+	21, // 22: orthant.v1.Recovery.blank:type_name -> orthant.v1.Reincarnation
+	31, // 23: orthant.v1.PrefixGrant.list:type_name -> orthant.v1.AccessList
+	25, // 24: orthant.v1.Policy.modules:type_name -> orthant.v1.Module
+	7,  // 25: orthant.v1.AddressBook.addresses:type_name -> orthant.v1.Signed
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_ledger_proto_init() }
@@ -2148,14 +2401,16 @@ func file_internal_wire_ledger_proto_init() {
 		(*Statement_Policy)(nil),
 		(*Statement_Delegation)(nil),
 		(*Statement_Withdrawal)(nil),
+		(*Statement_Opinion)(nil),
+		(*Statement_Pardon)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_ledger_proto_rawDesc), len(file_internal_wire_ledger_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   27,
+			NumEnums:      2,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

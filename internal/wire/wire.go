@@ -31,6 +31,8 @@ const (
 	MethodList       transport.Method = 12 // ListRequest, ListReply
 	MethodWatch      transport.Method = 13 // WatchRequest, WatchReply
 	MethodBulletin   transport.Method = 14 // Bulletin, Bulletin
+	MethodComplain   transport.Method = 15 // Complaint, Empty
+	MethodScores     transport.Method = 16 // ScoresRequest, ScoresReply
 )
 
 // The routes by which the CA follows the cluster.
@@ -42,6 +44,10 @@ const (
 
 // BulletinHold is how long the CA holds an answer back while it has no newer bulletin.
 const BulletinHold = 20 * time.Second
+
+// ScoresPerPage is how many a page has unless it is the last. With the longest evidence they
+// take half of a reply.
+const ScoresPerPage = 200
 
 // InlineBody is the largest body that travels among pipelined calls. A larger
 // one gets a stream of its own, so that it holds up nothing behind it.

@@ -1,0 +1,213 @@
+package conduct
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"example.com/orthant/client"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/replica"
+	"example.com/orthant/internal/testnet"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
+	"example.com/orthant/transport"
+)
+
+// forges serves the newest record with other bytes.
+func forges(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
+	if len(sent) == 0 {
+		return testnet.Shows(request, nil)
+	}
+	reply := testnet.Shows(request, sent[len(sent)-1])
+	if reply.GetRecord() != nil {
+		reply.Record.Body = bytes.ToUpper(reply.GetRecord().GetBody())
+	}
+	return reply
+}
+
+func corrupt(net *testnet.Net, peer pki.Name, lie testnet.Lie) *testnet.Liar {
+	liar := net.Corrupt(peer, lie)
+	liar.Brazen.Store(true)
+	return liar
+}
+
+// cheat has the last peer lie from before the keys are written. It returns how long after
+// that the peer was quarantined, and when each key had four copies elsewhere.
+func cheat(t testing.TB, size, keys int, timers testnet.Option, lie testnet.Lie, offence reputation.Offence) (quarantined, whole time.Duration) {
+	net := testnet.Start(t, size, timers)
+	admin, alice, cheater := net.Admin(), net.Client("alice"), net.Names()[size-1]
+	// So that it is checked least often, and has the most to lose.
+	net.Await("it is trusted", func() bool { return countTier(scoresOf(net, admin, cheater), reputation.Trusted) > size/2 })
+	corrupt(net, cheater, lie).PlayAlong()
+	began := time.Now()
+	fill(t, alice, keys)
+	net.Await("it is quarantined", func() bool {
+		wantFilled(t, alice, min(keys, 20))
+		return net.State().Standing(cheater).Quarantined
+	})
+	quarantined = time.Since(began)
+	net.Healed()
+	awaitCopies(t, alice, keys)
+	whole = time.Since(began)
+
+	scores := scoresOf(net, admin, cheater)
+	for _, score := range scores {
+		if score.Tier == reputation.Blocked && (score.BlockedUntil.IsZero() || len(score.Evidence) == 0) {
+			t.Errorf("there is nothing behind %+v", score)
+		}
+	}
+	status, err := admin.Status(patient(t))
+	faulttest.Must(t, err)
+	isOut := func(peer client.Peer) bool { return peer.Name == string(cheater) && peer.State == client.Quarantined }
+	if countTier(scores, reputation.Blocked) < 2 || !status.Healthy || !slices.ContainsFunc(status.Peers, isOut) {
+		t.Errorf("the scores are %+v, and the status is %+v", scores, status)
+	}
+	awaitEvent(t, net, "reputation", cheater, string(offence))
+	awaitEvent(t, net, "tier", cheater, "suspect to blocked")
+	awaitEvent(t, net, "quarantine", cheater, "have blocked it")
+	return quarantined, whole
+}
+
+func TestAForgerIsQuarantinedAndItsShareMadeAgain(t *testing.T) {
+	t.Parallel()
+	cheat(t, 5, 40, brisk, forges, reputation.Forgery)
+}
+
+func TestAPeerThatDiscardsIsQuarantinedAndItsShareMadeAgain(t *testing.T) {
+	t.Parallel()
+	cheat(t, 5, 40, brisk, testnet.DeniesHaving, reputation.Discarding)
+}
+
+// BenchmarkQuarantine fails unless the data is whole elsewhere within a minute, at the default timers.
+func BenchmarkQuarantine(b *testing.B) {
+	for offence, lie := range map[reputation.Offence]testnet.Lie{reputation.Forgery: forges, reputation.Discarding: testnet.DeniesHaving} {
+		b.Run(string(offence), func(b *testing.B) {
+			quarantined, whole := cheat(b, 8, 5000, defaultTimers, lie, offence)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(quarantined.Seconds(), "s-to-quarantine")
+			if b.ReportMetric(whole.Seconds(), "s-to-whole"); whole > time.Minute {
+				b.Errorf("that took %s", whole)
+			}
+		})
+	}
+}
+
+// keeper plays a replica that stores what it is handed, and answers spot checks from that.
+type keeper struct {
+	mu   sync.Mutex
+	held map[string]*record.Record
+}
+
+func (k *keeper) offer(_ context.Context, request transport.Request) ([]byte, error) {
+	var offer wire.Offer
+	if err := wire.Decode(request.Body, &offer); err != nil {
+		return nil, err
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for _, bundle := range offer.GetBundles() {
+		k.held[bundle.GetKey()], _ = record.Restore(bundle.GetValue()) // nil for a list alone
+	}
+	return nil, nil
+}
+
+// shows answers with what prove makes of the record held.
+func (k *keeper) shows(prove func(r *record.Record, nonce []byte) []byte) testnet.Lie {
+	return func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK}
+		if r := k.held[request.GetKey()]; r != nil && request.GetPeek() != nil {
+			reply.Record, reply.Proof = r.WithoutBody().Wire(), prove(r, request.GetPeek().GetNonce())
+		}
+		return reply
+	}
+}
+
+func TestAHeaderIsNoProofOfAChunk(t *testing.T) {
+	t.Parallel()
+	for offence, prove := range map[reputation.Offence]func(*record.Record, []byte) []byte{
+		reputation.Discarding: func(*record.Record, []byte) []byte { return nil },
+		reputation.Forgery:    func(r *record.Record, _ []byte) []byte { return replica.Proof(r, []byte("an earlier nonce")) },
+	} {
+		net, k := testnet.Start(t, 4, brisk), &keeper{held: map[string]*record.Record{}}
+		// It is sound on everything else.
+		corrupt(net, "p4", k.shows(func(r *record.Record, nonce []byte) []byte {
+			if r.Kind == wire.Kind_KIND_CHUNK {
+				return prove(r, nonce)
+			}
+			return replica.Proof(r, nonce)
+		})).Answer(wire.MethodOffer, k.offer)
+		_, err := net.Client("alice").Put(patient(t), "alice/file", make([]byte, 3<<20), nil)
+		faulttest.Must(t, err)
+		net.Await("a peer has found it out", func() bool { return net.Logged("offence=" + string(offence)) })
+		net.Stop(net.Running()...)
+	}
+}
+
+func TestAPeerThatKeepsRecordsOnlyBrieflyIsFoundOut(t *testing.T) {
+	t.Parallel()
+	net, k := testnet.Start(t, 4, brisk), &keeper{held: map[string]*record.Record{}}
+	corrupt(net, "p4", k.shows(replica.Proof)).Answer(wire.MethodOffer, k.offer)
+	fill(t, net.Client("alice"), 8)
+	admin := net.Admin()
+	hasPassed := func(score client.Score) bool { return score.ChecksPassed > 0 }
+	net.Await("it has passed a check", func() bool {
+		scores, _ := admin.Reputation(t.Context(), "p4") // p4 shows none
+		return slices.ContainsFunc(scores, hasPassed)
+	})
+	if net.Logged("misconduct") {
+		t.Fatal("it was blamed for the writes that it had missed")
+	}
+	net.Await("a peer has found it out", func() bool {
+		k.mu.Lock()
+		clear(k.held)
+		k.mu.Unlock()
+		time.Sleep(200 * time.Millisecond)
+		return net.Logged("had proved earlier")
+	})
+}
+
+// No peer checks another by itself here, so only the complaints can have led to the quarantine.
+func TestAClientBlocksAForgerByTheThirdAndItsComplaintsBringThePeers(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	var forged atomic.Int64
+	var forging atomic.Bool
+	liar := net.Corrupt("p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
+		if len(sent) == 0 || !forging.Load() {
+			return testnet.Shows(request, cmp.Or(sent...))
+		}
+		if request.GetRead() != nil {
+			forged.Add(1)
+		}
+		return forges(request, sent)
+	})
+	alice := net.Client("alice")
+	fill(t, alice, 40)
+	// Thousands of good answers in the same period do not save it.
+	net.Await("it has been good", func() bool { wantFilled(t, alice, 40); return liar.Lies.Load() > 2000 })
+	faulttest.Must(t, alice.Close())
+	forging.Store(true)
+
+	// Each reader is a new process, as far as its scores go. Locate waits for every replica.
+	for i := range 6 {
+		reader := net.Connect("alice", "alice")
+		_, err := reader.Locate(patient(t), keyOf(i), nil)
+		faulttest.Must(t, errors.Join(err, reader.Close()))
+	}
+	if forged.Load() == 0 || forged.Load() > 3 {
+		t.Errorf("p4 was asked for %d forgeries", forged.Load())
+	}
+	net.Await("p4 is quarantined", func() bool { return net.State().Standing("p4").Quarantined })
+	awaitEvent(t, net, "complaint", "alice", `accuses p4 of "forgery"`)
+}
