@@ -1,7 +1,6 @@
 package reputation
 
 import (
-	"fmt"
 	"hash/maphash"
 	"slices"
 	"strings"
@@ -14,9 +13,8 @@ const (
 	// Enough to show what led to a block.
 	maxEvidence = 4
 	maxDetail   = 200
-	// So many different keys, denied in one period, are more than a mistake or a
-	// withdrawn grant explains.
-	probedKeys = 200
+	// ProbedKeys is how many different keys, denied in one period, are more than a mistake explains.
+	ProbedKeys = 200
 )
 
 // Offence is a kind of misconduct. Later releases may add kinds.
@@ -55,18 +53,17 @@ func (t *Table) Report(name pki.Name, offence Offence, detail string, now time.T
 	return t.update(name, now, func(e *entry) { e.offend(offence, detail) })
 }
 
-// Denied notes that name was refused a key of its own choosing. Two hundred different
-// ones in a period are an offence.
-func (t *Table) Denied(name pki.Name, key string, now time.Time) Tier {
+// Denied notes that name was refused a key of its own choosing. Once in a period at most it
+// reports that this makes [ProbedKeys] different ones. That is [Probing], if the refusals were right.
+func (t *Table) Denied(name pki.Name, key string, now time.Time) (tooMany bool) {
 	hash := maphash.String(t.seed, key)
-	return t.update(name, now, func(e *entry) {
-		if len(e.denied) == probedKeys || slices.Contains(e.denied, hash) {
-			return
-		}
-		if e.denied = append(e.denied, hash); len(e.denied) == probedKeys {
-			e.offend(Probing, fmt.Sprintf("denied %d different keys in one period", probedKeys))
+	t.update(name, now, func(e *entry) {
+		if len(e.denied) < ProbedKeys && !slices.Contains(e.denied, hash) {
+			e.denied = append(e.denied, hash)
+			tooMany = len(e.denied) == ProbedKeys
 		}
 	})
+	return tooMany
 }
 
 func clip(detail string) string {

@@ -16,16 +16,17 @@ import (
 
 func TestProbingIsManyDifferentKeysInOnePeriod(t *testing.T) {
 	o := observe(t, Config{})
-	for i := range 10_000 {
-		o.Denied("bob", fmt.Sprint(i%199), o.now)
+	for _, test := range []struct{ keys, want int }{{199, 0}, {1, 0}, {200, 1}, {10_000, 1}} {
+		reported := 0
+		for i := range 10_000 {
+			if o.Denied("bob", fmt.Sprint(test.keys, "-", i%test.keys), o.now) {
+				reported++
+			}
+		}
+		if o.wait(period); reported != test.want {
+			t.Errorf("%d keys were reported %d times", test.keys, reported)
+		}
 	}
-	o.wait(period)
-	o.Denied("bob", "one more", o.now)
-	o.want("bob", 0.75, Normal)
-	for i := range 10_000 {
-		o.Denied("bob", fmt.Sprint(i), o.now)
-	}
-	o.want("bob", 0.675, Normal)
 }
 
 func TestAPardonEndsOneBlockAndLeavesASuspect(t *testing.T) {

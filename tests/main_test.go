@@ -15,6 +15,9 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	if kind := os.Getenv(floodVariable); kind != "" {
+		os.Exit(runFlood(kind, os.Args[1], os.Args[2]))
+	}
 	bin, err := os.MkdirTemp("", "orthant-bin-")
 	if err != nil {
 		log.Panic(err)

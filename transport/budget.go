@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"golang.org/x/sync/semaphore"
+
+	"example.com/orthant/pki"
 )
 
 // budget is one quota, as one identity draws on it.
@@ -43,12 +45,16 @@ func (b budget) give(size int64) {
 
 // memory is all that an endpoint's sessions may hold between them.
 type memory struct {
-	requests, replies [laneCount]*semaphore.Weighted
-	windows, backlogs *semaphore.Weighted
+	requests, replies            [laneCount]*semaphore.Weighted
+	transfers, windows, backlogs *semaphore.Weighted
 }
 
 func newMemory() *memory {
-	m := &memory{windows: semaphore.NewWeighted(windowQuota().total), backlogs: semaphore.NewWeighted(backlogQuota().total)}
+	m := &memory{
+		transfers: semaphore.NewWeighted(transferQuota().total),
+		windows:   semaphore.NewWeighted(windowQuota().total),
+		backlogs:  semaphore.NewWeighted(backlogQuota().total),
+	}
 	for lane := range Lane(laneCount) {
 		m.requests[lane] = semaphore.NewWeighted(requestQuota(lane).total)
 		m.replies[lane] = semaphore.NewWeighted(replyQuota(lane).total)
@@ -58,15 +64,18 @@ func newMemory() *memory {
 
 // account is one identity's share of memory, for all its sessions together.
 type account struct {
-	requests, replies [laneCount]budget
-	windows, backlogs budget
+	requests, replies            [laneCount]budget
+	transfers, windows, backlogs budget
 }
 
-func (m *memory) newAccount() *account {
+func (m *memory) newAccount(role pki.Role) *account {
 	share := func(q quota, shared *semaphore.Weighted) budget {
-		return budget{own: semaphore.NewWeighted(q.perIdentity), shared: shared}
+		if role == pki.Peer || role == pki.Gateway {
+			return budget{own: semaphore.NewWeighted(q.perService), shared: shared}
+		}
+		return budget{own: semaphore.NewWeighted(q.perUser), shared: shared}
 	}
-	a := &account{windows: share(windowQuota(), m.windows), backlogs: share(backlogQuota(), m.backlogs)}
+	a := &account{transfers: share(transferQuota(), m.transfers), windows: share(windowQuota(), m.windows), backlogs: share(backlogQuota(), m.backlogs)}
 	for lane := range Lane(laneCount) {
 		a.requests[lane] = share(requestQuota(lane), m.requests[lane])
 		a.replies[lane] = share(replyQuota(lane), m.replies[lane])

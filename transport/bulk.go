@@ -15,12 +15,14 @@ import (
 // callBulk makes a call on a stream of its own. Resetting the stream cancels it.
 func (s *Session) callBulk(ctx context.Context, method Method, body []byte) outcome {
 	result, err := s.exchangeBulk(ctx, method, body)
-	switch {
+	switch reset, isReset := errors.AsType[*quic.StreamError](err); {
 	case err == nil:
 		return result
 	case errors.Is(err, frame.ErrMalformed), errors.Is(err, net.ErrClosed):
 		s.fail(err)
 		return outcome{err: s.whyEnded()}
+	case isReset && reset.Remote && reset.ErrorCode == codeBusy:
+		return outcome{err: busy(s.peer.Name, s.endpoint.name())}
 	default:
 		return outcome{err: fault.Unavailable.Errorf("transfer with %s broke off: %w", s.peer.Name, err)}
 	}
@@ -57,6 +59,11 @@ func (s *Session) exchangeBulk(ctx context.Context, method Method, body []byte) 
 }
 
 func (s *Session) serveBulk(stream *quic.Stream) {
+	if !s.account.transfers.tryTake(initialStreamWindow) {
+		abort(stream, codeBusy)
+		return
+	}
+	defer s.account.transfers.give(initialStreamWindow)
 	err := s.answerBulk(stream)
 	if errors.Is(err, frame.ErrMalformed) {
 		s.fail(err)

@@ -111,7 +111,7 @@ func memoryIsFree(e *Endpoint) bool {
 			return false
 		}
 	}
-	return true
+	return isFree(e.roster.memory.transfers, transferQuota().total)
 }
 
 func isFree(memory interface {

@@ -70,6 +70,8 @@ const (
 	minProgress = 64 << 10
 	// Enough to overlap disk and network.
 	maxBulkStreams = 8
+	// Of one user, over all its sessions.
+	userBulkHandlers = 3
 	// Writes are coalesced up to a dozen packets.
 	laneBufferSize = 16 << 10
 
@@ -122,16 +124,18 @@ func handshakeRate() limit.Rate {
 	return limit.Rate{PerSecond: handshakesPerSecond, Burst: handshakeBurst}
 }
 
-// quota bounds one use of an endpoint's memory, in bytes.
-type quota struct{ perIdentity, total int64 }
+// quota bounds one use of an endpoint's memory, in bytes. A service is a peer or a gateway,
+// which calls for many. The shares of one user keep a peer within 512 MiB, with the copies that
+// handlers make and what the collector has yet to free.
+type quota struct{ perUser, perService, total int64 }
 
 // requestQuota is for the bodies of calls. Lanes share nothing, so that none can
 // starve another.
 func requestQuota(lane Lane) quota {
 	return [...]quota{
-		Control: {32 << 20, 128 << 20},
-		Data:    {128 << 20, 512 << 20},
-		Bulk:    {4 * MaxBulk, 16 * MaxBulk},
+		Control: {2 * laneWindow, 32 << 20, 128 << 20},
+		Data:    {2 * laneWindow, 128 << 20, 512 << 20},
+		Bulk:    {MaxBulk, 4 * MaxBulk, 16 * MaxBulk},
 	}[lane]
 }
 
@@ -139,13 +143,18 @@ func requestQuota(lane Lane) quota {
 // it could give, so this also bounds how many handlers run.
 func replyQuota(lane Lane) quota {
 	if lane == Bulk {
-		return quota{maxBulkStreams * MaxBulk, 4 * maxBulkStreams * MaxBulk}
+		return quota{userBulkHandlers * MaxBulk, maxBulkStreams * MaxBulk, 4 * maxBulkStreams * MaxBulk}
 	}
-	return quota{maxLaneCalls * MaxPipelined, 8 * maxLaneCalls * MaxPipelined}
+	return quota{maxLaneCalls * MaxPipelined, maxLaneCalls * MaxPipelined, 8 * maxLaneCalls * MaxPipelined}
+}
+
+// transferQuota is for what QUIC buffers of bulk calls, each of which counts as its first window.
+func transferQuota() quota {
+	return quota{64 * initialStreamWindow, 256 * initialStreamWindow, 2048 * initialStreamWindow}
 }
 
 // windowQuota is for the growth of QUIC's windows beyond their initial size.
-func windowQuota() quota { return quota{4 * maxSessionWindow, 16 * maxSessionWindow} }
+func windowQuota() quota { return quota{maxSessionWindow, 4 * maxSessionWindow, 16 * maxSessionWindow} }
 
 // backlogQuota is for what circuits have yet to write, beyond their free chunks.
-func backlogQuota() quota { return quota{32 << 20, 256 << 20} }
+func backlogQuota() quota { return quota{16 << 20, 32 << 20, 256 << 20} }

@@ -20,7 +20,7 @@ import (
 
 func capacity(lane Lane) int64 {
 	if lane == Bulk {
-		return maxBulkStreams
+		return userBulkHandlers
 	}
 	return maxLaneCalls
 }
@@ -98,7 +98,7 @@ func TestAnIdentityGetsOnlyItsShareOfRequestMemory(t *testing.T) {
 	s := newScene(t)
 	const calls = maxLaneCalls / 2 // in each session
 	refusals := make(chan error, 2048)
-	for range requestQuota(Control).perIdentity/(calls*minWeight) + 1 {
+	for range requestQuota(Control).perUser/(calls*minWeight) + 1 {
 		for _, call := range fill(t.Context(), s.session("alice"), Control, hang, calls) {
 			go func() { refusals <- <-call }()
 		}
@@ -119,18 +119,18 @@ func TestAnIdentityGetsOnlyItsShareOfRequestMemory(t *testing.T) {
 func TestIdentitiesTogetherStayWithinTheTotal(t *testing.T) {
 	m, limit := newMemory(), requestQuota(Bulk)
 	var last budget
-	for range limit.total / limit.perIdentity {
-		last = m.newAccount().requests[Bulk]
-		must(t, last.take(t.Context(), limit.perIdentity))
+	for range limit.total / limit.perUser {
+		last = m.newAccount(pki.Client).requests[Bulk]
+		must(t, last.take(t.Context(), limit.perUser))
 	}
-	late := m.newAccount().requests[Bulk]
+	late := m.newAccount(pki.Client).requests[Bulk]
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 	defer cancel()
 	if late.tryTake(1) || late.take(ctx, 1) == nil {
 		t.Fatal("memory was given out past the total")
 	}
-	last.give(limit.perIdentity)
-	if !late.tryTake(limit.perIdentity) {
+	last.give(limit.perUser)
+	if !late.tryTake(limit.perUser) {
 		t.Error("a refusal used up part of the identity's share")
 	}
 }
@@ -139,7 +139,7 @@ func TestIdentitiesTogetherStayWithinTheTotal(t *testing.T) {
 func TestWaitingBulkCallsDoNotBlockTheOtherLanes(t *testing.T) {
 	s := newScene(t)
 	hog := s.rawSession()
-	for range requestQuota(Bulk).perIdentity / MaxBulk {
+	for range requestQuota(Bulk).perUser / MaxBulk {
 		open(t, hog, onLane(Bulk, framed(&sessionpb.Call{BodySize: MaxBulk}))...)
 	}
 	own := s.server.roster.sessionsOf("alice")[0].account.requests[Bulk].own
@@ -239,7 +239,7 @@ func TestSessionLimits(t *testing.T) {
 	_, err = add("p2", pki.Peer, false)
 	must(t, err)
 
-	for range windowQuota().perIdentity / maxSessionWindow {
+	for range windowQuota().perUser / maxSessionWindow {
 		if !r.growWindow(last.conn, maxSessionWindow) {
 			t.Fatal("a window could not grow within its share")
 		}
@@ -379,7 +379,22 @@ func TestClientsCannotUseUpThePeersMemory(t *testing.T) {
 	for r.newAccount(pki.Client).requests[Control].tryTake(minWeight) {
 		continue
 	}
-	if !r.newAccount(pki.Peer).requests[Control].tryTake(limit.perIdentity) {
+	if !r.newAccount(pki.Peer).requests[Control].tryTake(limit.perService) {
 		t.Error("a peer finds no room")
 	}
+}
+
+func TestABulkCallPastTheIdentitysShareIsRefusedAtOnce(t *testing.T) {
+	s := newScene(t)
+	s.session("alice")
+	share := s.server.roster.sessionsOf("alice")[0].account.transfers
+	must(t, share.take(t.Context(), transferQuota().perUser))
+	defer share.give(transferQuota().perUser)
+	for _, size := range []int{0, MaxBulk} {
+		_, err := s.session("alice").Call(t.Context(), Bulk, echo, make([]byte, size))
+		if wantFault(t, err, fault.Unavailable, "no room"); fault.RetryAfter(err) == 0 {
+			t.Error("the caller was not told when to retry")
+		}
+	}
+	wantEcho(t, s.session("bob"), Bulk)
 }

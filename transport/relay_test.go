@@ -33,7 +33,7 @@ func (m *mesh) rogue(name pki.Name, serve func(s *Session, back *leg, route []pk
 		if err != nil || stream.Close() != nil {
 			return
 		}
-		s := &Session{endpoint: e, conn: conn, peer: peer, account: newMemory().newAccount()}
+		s := &Session{endpoint: e, conn: conn, peer: peer, account: newMemory().newAccount(pki.Client)}
 		for {
 			in, inErr := conn.AcceptUniStream(context.Background())
 			out, outErr := conn.OpenUniStream()
@@ -234,7 +234,7 @@ func TestStalledCircuitsBlockNothingElse(t *testing.T) {
 }
 
 func TestABacklogIsBounded(t *testing.T) {
-	account, whole := newMemory().newAccount(), make([]byte, chunkSize)
+	account, whole := newMemory().newAccount(pki.Client), make([]byte, chunkSize)
 	fill := func() *backlog {
 		b := &backlog{memory: account.backlogs}
 		for b.add(whole, nil) && b.held <= maxLegChunks {
@@ -246,14 +246,14 @@ func TestABacklogIsBounded(t *testing.T) {
 	if first.held != maxLegChunks {
 		t.Errorf("a backlog holds %d chunks", first.held)
 	}
-	rest := backlogQuota().perIdentity - (maxLegChunks-freeLegChunks)*chunkSize
+	rest := backlogQuota().perUser - (maxLegChunks-freeLegChunks)*chunkSize
 	if !account.backlogs.tryTake(rest) || fill().held != freeLegChunks {
 		t.Error("a backlog was charged wrongly, or lost its free chunks")
 	}
 	for c := first.take(); c != nil; c = first.take() {
 		first.release(c)
 	}
-	if !isFree(account.backlogs.own, backlogQuota().perIdentity-rest) {
+	if !isFree(account.backlogs.own, backlogQuota().perUser-rest) {
 		t.Error("memory did not come back")
 	}
 }

@@ -67,9 +67,9 @@ func (r *roster) add(s *Session) error {
 
 func (r *roster) newAccount(role pki.Role) *account {
 	if role == pki.Peer {
-		return r.peerMemory.newAccount()
+		return r.peerMemory.newAccount(role)
 	}
-	return r.memory.newAccount()
+	return r.memory.newAccount(role)
 }
 
 func (r *roster) remove(s *Session) {

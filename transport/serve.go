@@ -9,6 +9,7 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/frame"
+	"example.com/orthant/pki"
 )
 
 // serveStreams runs an accepted session. QUIC bounds the number of its streams.
@@ -71,6 +72,8 @@ func (s *Session) handle(ctx context.Context, lane Lane, method Method, body []b
 	return outcome{body: reply, err: err}
 }
 
-func (s *Session) busy() error {
-	return fault.Unavailable.Errorf("%s has no room for more calls from %s", s.endpoint.name(), s.peer.Name).WithRetryAfter(busyRetryAfter)
+func (s *Session) busy() error { return busy(s.endpoint.name(), s.peer.Name) }
+
+func busy(callee, caller pki.Name) error {
+	return fault.Unavailable.Errorf("%s has no room for more calls from %s", callee, caller).WithRetryAfter(busyRetryAfter)
 }

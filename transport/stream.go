@@ -18,6 +18,7 @@ const (
 	codeAbandoned       quic.StreamErrorCode = 0
 	codeUnknownStream   quic.StreamErrorCode = 1
 	codeTooManyCircuits quic.StreamErrorCode = 2
+	codeBusy            quic.StreamErrorCode = 3 // a bulk call found no room, and was not read
 )
 
 // abort finishes both directions of stream at once.

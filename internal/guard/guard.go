@@ -30,6 +30,7 @@ type Guard struct {
 	Limited    func(Limit) // hears of each refusal
 
 	allowances, logged limit.Buckets[allowance]
+	turns              limit.Buckets[turn]
 }
 
 // Caller is an authenticated identity that is making a call.
@@ -73,8 +74,8 @@ func (c Caller) withinDelegation(facts engine.Facts) bool {
 	return false
 }
 
-// payer returns whom the caller's calls count against.
-func (c Caller) payer() engine.Subject {
+// Payer returns whom the caller's calls count against.
+func (c Caller) Payer() engine.Subject {
 	if c.delegation != nil {
 		return c.user
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"time"
 
-	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/limit"
@@ -30,7 +29,8 @@ const (
 	// A control call counts once more for each so many bytes, and a ledger entry likewise.
 	controlUnit, entryUnit = 16 << 10, 1 << 10
 	// Entries that may come at once, in minutes' worth.
-	entryBurst = 2
+	entryBurst  = 2
+	peerEntries = 600 // a minute
 	// A peer speaks for the whole cluster, or for all the circuits behind it.
 	peerFactor = 10
 )
@@ -39,6 +39,14 @@ type allowance struct {
 	name  pki.Name
 	limit Limit
 }
+
+type turn struct {
+	name     pki.Name
+	sequence uint64
+	units    int
+}
+
+func onceAMinute() limit.Rate { return limit.Rate{PerSecond: 1.0 / 60, Burst: 1} }
 
 func (g *Guard) rateOf(what Limit, role pki.Role) limit.Rate {
 	factor := 1
@@ -55,7 +63,7 @@ func (g *Guard) rateOf(what Limit, role pki.Role) limit.Rate {
 		perMinute := g.Settings().EntriesPerMinute
 		// No setting may keep peers from healing the cluster.
 		if role == pki.Peer {
-			perMinute = 600 * factor
+			perMinute = peerEntries
 		}
 		return limit.Rate{PerSecond: float64(perMinute) / 60, Burst: entryBurst * perMinute}
 	}
@@ -77,7 +85,7 @@ func (g *Guard) Admit(caller Caller, lane transport.Lane, size int) error {
 	if lane == transport.Control {
 		return g.take(caller, Control, 1+size/controlUnit)
 	}
-	payer := caller.payer()
+	payer := caller.Payer()
 	_, err := g.Reputation.Admit(payer.Name, g.limitsOf(payer.Role), size, time.Now())
 	if errors.Is(err, fault.Unavailable) {
 		g.Exceeded(caller, Calls, err)
@@ -87,7 +95,7 @@ func (g *Guard) Admit(caller Caller, lane transport.Lane, size int) error {
 
 // Answered counts the reply to an admitted call, and the call as a clean dealing.
 func (g *Guard) Answered(caller Caller, lane transport.Lane, size int) {
-	payer, now := caller.payer(), time.Now()
+	payer, now := caller.Payer(), time.Now()
 	if lane == transport.Control {
 		g.allowances.Charge(allowance{payer.Name, Control}, g.rateOf(Control, payer.Role), size/controlUnit, now)
 	} else {
@@ -98,24 +106,28 @@ func (g *Guard) Answered(caller Caller, lane transport.Lane, size int) {
 	}
 }
 
-// Denied notes that the caller tried a key which is not for it.
-func (g *Guard) Denied(caller Caller, key acl.Key) {
-	g.Reputation.Denied(caller.payer().Name, string(key), time.Now())
-}
-
 // AdmitCircuit counts a circuit that the caller opens.
 func (g *Guard) AdmitCircuit(caller Caller) error { return g.take(caller, Circuits, 1) }
 
-// AdmitEntry counts a ledger entry of size bytes.
-func (g *Guard) AdmitEntry(caller Caller, size int) error {
-	return g.take(caller, Entries, 1+size/entryUnit)
+// AdmitEntry counts a ledger entry of size bytes. Those that vie for one of their author's turns
+// count once, since only one gets it.
+func (g *Guard) AdmitEntry(caller Caller, sequence uint64, size int) error {
+	paid := turn{caller.Name, sequence, 1 + size/entryUnit}
+	if g.turns.Wait(paid, onceAMinute(), 1, time.Now()) > 0 {
+		return nil
+	}
+	err := g.take(caller, Entries, paid.units)
+	if err == nil {
+		g.turns.Take(paid, onceAMinute(), 1, time.Now())
+	}
+	return err
 }
 
 // AdmitComplaint counts a complaint.
 func (g *Guard) AdmitComplaint(caller Caller) error { return g.take(caller, Complaints, 1) }
 
 func (g *Guard) take(caller Caller, what Limit, amount int) error {
-	payer := caller.payer()
+	payer := caller.Payer()
 	wait := g.allowances.Take(allowance{payer.Name, what}, g.rateOf(what, payer.Role), amount, time.Now())
 	if wait == 0 {
 		return nil
@@ -128,7 +140,7 @@ func (g *Guard) take(caller Caller, what Limit, amount int) error {
 // Exceeded counts a refusal, and logs the first of each minute, so that they cannot fill the log.
 func (g *Guard) Exceeded(caller Caller, what Limit, cause error) {
 	g.Limited(what)
-	if g.logged.Take(allowance{caller.payer().Name, what}, limit.Rate{PerSecond: 1.0 / 60, Burst: 1}, 1, time.Now()) == 0 {
+	if g.logged.Take(allowance{caller.Payer().Name, what}, onceAMinute(), 1, time.Now()) == 0 {
 		_ = g.Audit.Append(caller.Event(engine.Facts{Action: "limit"}, engine.Decision{Rule: cause.Error()})) // it is refused either way
 	}
 }

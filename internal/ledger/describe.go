@@ -13,6 +13,7 @@ import (
 // Summary says in words what one entry did.
 type Summary struct {
 	Author   pki.Name
+	Sequence uint64 // of a statement
 	Prefix   string // set for a prefix grant
 	Text     string
 	Routine  bool // it changes nothing about the members or the settings
@@ -53,7 +54,9 @@ func SummariseEntry(entry *wire.Entry) (Summary, error) {
 	if err := wire.Decode(entry.GetStatement().GetMessage(), &statement); err != nil {
 		return Summary{}, err
 	}
-	summary := Summary{Author: pki.Name(statement.GetAuthor()), Prefix: statement.GetGrant().GetPrefix(), Text: describe(&statement)}
+	summary := Summary{
+		Author: pki.Name(statement.GetAuthor()), Sequence: statement.GetSequence(), Prefix: statement.GetGrant().GetPrefix(), Text: describe(&statement),
+	}
 	switch statement.GetKind().(type) {
 	case *wire.Statement_Ready, *wire.Statement_Grant:
 		summary.Routine = true

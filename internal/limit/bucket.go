@@ -44,7 +44,7 @@ func (b *Bucket) Left(r Rate, now time.Time) float64 {
 }
 
 // Wait returns how long it is until the bucket holds amount, or zero if it does now. More
-// than the burst counts as the burst, so nothing is too large ever to pass.
+// than the burst waits only for a full bucket, so nothing is too large ever to pass.
 func (b *Bucket) Wait(r Rate, amount int, now time.Time) time.Duration {
 	lacking := float64(min(amount, r.Burst)) - b.Left(r, now)
 	if lacking <= 0 {
@@ -56,7 +56,9 @@ func (b *Bucket) Wait(r Rate, amount int, now time.Time) time.Duration {
 // Charge takes amount, even if that leaves a debt.
 func (b *Bucket) Charge(r Rate, amount int, now time.Time) {
 	b.Left(r, now)
-	b.limiter.ReserveN(b.asOf, min(amount, r.Burst))
+	for ; amount > 0; amount -= r.Burst { // the limiter takes no more at a time
+		b.limiter.ReserveN(b.asOf, min(amount, r.Burst))
+	}
 }
 
 // Take is Charge if Wait is zero. It returns Wait.

@@ -32,7 +32,7 @@ func TestADebtIsPaidOffFirstAndNothingIsTooLargeToPass(t *testing.T) {
 		t.Fatal("a full bucket refused")
 	}
 	b.Charge(r, 10, epoch)
-	if wait := b.Wait(r, 10, epoch); wait != 2001*time.Millisecond {
+	if wait := b.Wait(r, 10, epoch); wait != 100*time.Second+time.Millisecond {
 		t.Errorf("told to wait %v", wait)
 	}
 }

@@ -3,7 +3,6 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -37,10 +36,12 @@ func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.Su
 	if err := n.view.Meet(ctx, caller.Name, request.GetAddress()); err != nil {
 		return nil, err
 	}
-	// The other entries are the CA's word, of which there is only so much. One that has lost its
-	// turn is offered again, and counts then.
-	if entry := request.GetEntry(); entry.GetStatement() != nil && !errors.Is(n.State().Check(entry), fault.Conflict) {
-		if err := n.guard.AdmitEntry(caller, proto.Size(entry)); err != nil {
+	// The other entries are the CA's word, of which there is only so much.
+	if entry := request.GetEntry(); entry.GetStatement() != nil {
+		if caller.Name != summary.Author {
+			return nil, fault.Denied.Errorf("a statement is handed in by its author")
+		}
+		if err := n.guard.AdmitEntry(caller, summary.Sequence, proto.Size(entry)); err != nil {
 			return nil, err
 		}
 	}
@@ -133,9 +134,6 @@ func (n *Node) admitJoin(ctx context.Context, caller guard.Caller, entry *wire.E
 	state := n.State()
 	if state.Check(entry) != nil {
 		return nil // the coordinator says why
-	}
-	if caller.Name != joiner {
-		return fault.Denied.Errorf("a peer hands in its own join")
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()

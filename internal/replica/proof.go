@@ -42,25 +42,27 @@ func (r *Replica) Recent() (slots []Slot) {
 	return slots
 }
 
-// Proof is what only one who has the body of r can work out, once it is told the nonce.
-func Proof(r *record.Record, nonce []byte) []byte {
+// Proof is what only one who has the body of r can work out, once it is told the nonce. It
+// names the prover, who so cannot pass the question on.
+func Proof(prover pki.Name, r *record.Record, nonce []byte) []byte {
 	mac := hmac.New(sha256.New, nonce)
+	mac.Write(append([]byte(prover), 0))
 	mac.Write(r.Wire().GetBody())
 	return mac.Sum(nil)
 }
 
 // prove answers a spot check. It shows no value, and so is not logged.
-func (c *call) prove(ctx context.Context, peek *wire.Peek) (*wire.KeyReply, error) {
+func (c *call) prove(ctx context.Context, peek *wire.Peek, room int64) (*wire.KeyReply, error) {
 	if _, err := c.Guard.Require(ctx, c.caller, c.peekFacts()); err != nil {
 		return nil, err
 	}
-	held, err := c.Store.Get(c.key, peek.GetRegister(), peek.GetBodyLimit())
+	held, err := c.Store.Get(c.key, peek.GetRegister(), min(peek.GetBodyLimit(), room))
 	if err != nil {
 		return nil, err
 	}
 	reply := &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: held.WithoutBody().Wire()}
 	if held != nil && held.Whole() {
-		reply.Proof = Proof(held, peek.GetNonce())
+		reply.Proof = Proof(c.View.Name(), held, peek.GetNonce())
 	}
 	return reply, nil
 }

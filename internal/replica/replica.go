@@ -84,9 +84,8 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 	if err = cmp.Or(err, r.Counts(state)); err != nil {
 		return nil, err
 	}
-	// A replica asks about the keys that others have brought it.
-	if reply.GetVerdict() == wire.Verdict_VERDICT_DENIED && !request.GetHearsay() && request.GetPeek() == nil && request.GetConsult() == nil {
-		r.Guard.Denied(caller, key)
+	if reply.GetVerdict() == wire.Verdict_VERDICT_DENIED {
+		c.noteDenial(ctx, request)
 	}
 	reply.LedgerIndex, reply.Edition, reply.Load = state.Head().Index, r.View.Edition(), load
 	return reply, nil
@@ -118,7 +117,7 @@ func (c *call) serve(ctx context.Context, lane transport.Lane, request *wire.Key
 		return c.read(ctx, min(op.Read.GetBodyLimit(), room))
 	case *wire.KeyRequest_Peek:
 		if len(op.Peek.GetNonce()) > 0 {
-			return c.prove(ctx, op.Peek)
+			return c.prove(ctx, op.Peek, room)
 		}
 		return c.peek(ctx, op.Peek.GetRegister(), min(op.Peek.GetBodyLimit(), room))
 	case *wire.KeyRequest_Explain:

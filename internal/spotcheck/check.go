@@ -24,8 +24,12 @@ import (
 	"example.com/orthant/reputation"
 )
 
-// So three checks that find nothing block even a perfect score, as three forgeries do.
-const recordsPerCheck = 4
+const (
+	// So three checks that find nothing block even a perfect score, as three forgeries do.
+	recordsPerCheck = 4
+	// A clock in the wrong time zone is no misconduct.
+	clockMargin = 24 * time.Hour
+)
 
 var (
 	errLacking = errors.New("it lacks the record")
@@ -128,6 +132,10 @@ func (c *check) challenge(ctx context.Context, r *record.Record) error {
 	if err != nil || own == nil {
 		return cmp.Or(err, errMoot)
 	}
+	// The body is owed only for the very record, and by the partner's clock it may be spent.
+	if !own.Is(r.Wire()) || !own.Whole() || r.Expired(time.Now().Add(clockMargin)) {
+		limit = 0
+	}
 	shown, proof, err := c.Challenge(ctx, c.state, c.partner, replica.Slot{Key: r.Key, Register: r.Register()}, limit, nonce)
 	switch {
 	case err != nil:
@@ -137,11 +145,11 @@ func (c *check) challenge(ctx context.Context, r *record.Record) error {
 		return errLacking
 	case record.Compare(shown, own) > 0:
 		return errors.New("it shows a record that this peer has yet to get")
-	case record.Compare(shown, own) < 0 || !own.Whole() || limit == 0, nonce == nil && shown.Whole():
+	case limit == 0, nonce == nil && shown.Whole():
 		return nil
 	case len(proof) == 0:
 		return errLacking
-	case !hmac.Equal(proof, replica.Proof(own, nonce)):
+	case !hmac.Equal(proof, replica.Proof(c.partner, own, nonce)):
 		c.failed = true
 		return c.View.Judge(c.partner, fault.Unverified.Errorf("its proof of version %s is wrong", r.Version()))
 	}
@@ -152,8 +160,6 @@ func (c *check) challenge(ctx context.Context, r *record.Record) error {
 func (c *check) demand(r *record.Record) (limit int64, nonce []byte) {
 	nonce = []byte(rand.Text())
 	switch {
-	case r.Expired(time.Now().Add(2 * record.SkewMargin)): // by its clock the body may be gone
-		return 0, nonce
 	case r.Size <= wire.InlineBody && c.thorough:
 		return wire.InlineBody, nil
 	case r.Size <= wire.InlineBody:

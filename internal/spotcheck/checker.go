@@ -53,6 +53,7 @@ type Checker struct {
 
 // dossier is what the checker knows of one partner.
 type dossier struct {
+	partner  pki.Name
 	shared   []overlay.Partition
 	last     time.Time // when the last check ended
 	busy     bool
@@ -104,8 +105,8 @@ func (c *Checker) Run(ctx context.Context) {
 		if c.Counts(state) != nil || state.Standing(c.View.Name()).ShutOut() {
 			continue
 		}
-		for _, partner := range c.due(state, time.Now()) {
-			checks.Go(func() error { c.check(ctx, partner); return nil })
+		for _, d := range c.due(state, time.Now()) {
+			checks.Go(func() error { c.check(ctx, d); return nil })
 		}
 	}
 }
@@ -118,14 +119,14 @@ func (c *Checker) follow(state *ledger.State, now time.Time) {
 	dossiers := map[pki.Name]*dossier{}
 	for partner, shared := range state.Layout().Shared(c.View.Name()) {
 		// At a random point of its interval, so that the checks spread out.
-		d := cmp.Or(c.dossiers[partner], &dossier{last: now.Add(-rand.N(c.Interval / 2))}) //nolint:gosec // any spread will do
+		d := cmp.Or(c.dossiers[partner], &dossier{partner: partner, last: now.Add(-rand.N(c.Interval / 2))}) //nolint:gosec // any spread will do
 		d.shared, dossiers[partner] = shared, d
 	}
 	c.layout, c.dossiers = state.Layout(), dossiers
 }
 
 // due returns the partners to check now, and marks them busy.
-func (c *Checker) due(state *ledger.State, now time.Time) (partners []pki.Name) {
+func (c *Checker) due(state *ledger.State, now time.Time) (due []*dossier) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.follow(state, now)
@@ -135,10 +136,10 @@ func (c *Checker) due(state *ledger.State, now time.Time) (partners []pki.Name) 
 		d.accused, d.reproach = d.accused || reproach > d.reproach, reproach
 		standing, tier := state.Standing(partner), c.View.Tier(partner)
 		if !d.busy && standing.Linked() && !standing.Blank && tier != reputation.Blocked && now.Sub(d.last) >= c.pause(d, tier, now) {
-			d.busy, partners = true, append(partners, partner)
+			d.busy, due = true, append(due, d)
 		}
 	}
-	return partners
+	return due
 }
 
 // pause returns how long after a partner's last check the next is due.
@@ -157,23 +158,22 @@ func (c *Checker) pause(d *dossier, tier reputation.Tier, now time.Time) time.Du
 	return c.Interval
 }
 
-func (c *Checker) check(ctx context.Context, partner pki.Name) {
+func (c *Checker) check(ctx context.Context, d *dossier) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	if d, one := c.begin(partner, time.Now()); d != nil {
+	if one := c.begin(d, time.Now()); one != nil {
 		one.run(ctx)
 		c.end(d, one, time.Now())
 	}
 }
 
-func (c *Checker) begin(partner pki.Name, now time.Time) (*dossier, *check) {
+// begin returns nil if the layout has parted the two meanwhile.
+func (c *Checker) begin(d *dossier, now time.Time) *check {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	state := c.View.State()
-	c.follow(state, now)
-	d := c.dossiers[partner]
-	if d == nil {
-		return nil, nil
+	state, partner := c.View.State(), d.partner
+	if c.follow(state, now); c.dossiers[partner] != d {
+		return nil
 	}
 	one := &check{Replica: c.Replica, state: state, partner: partner, shared: d.shared, receipts: &d.receipts, leads: d.leads}
 	one.thorough = d.failed || d.accused || c.View.Tier(partner) == reputation.Suspect
@@ -185,7 +185,7 @@ func (c *Checker) begin(partner pki.Name, now time.Time) (*dossier, *check) {
 		one.large, c.lastLarge = true, now
 	}
 	d.accused, d.leads = false, nil
-	return d, one
+	return one
 }
 
 func (c *Checker) end(d *dossier, one *check, now time.Time) {

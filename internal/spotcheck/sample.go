@@ -43,8 +43,8 @@ func shuffled[T any](all []T) []T {
 	return all
 }
 
-// sample picks the records to ask for: those of the leads, then recent ones up to half, then any.
-// What this peer cannot read it leaves to its own mending.
+// sample picks the records to ask for: those of the leads, and beside them some recent and
+// some of any age, since the partner may have had the leads laid. What this peer cannot read it leaves to its own mending.
 func (c *check) sample() (picked []*record.Record) {
 	pick := func(r *record.Record, err error) {
 		same := func(other *record.Record) bool { return other.Digest() == r.Digest() }
@@ -57,9 +57,9 @@ func (c *check) sample() (picked []*record.Record) {
 			pick(c.Store.Get(key, register, 0))
 		}
 	}
-	wanted := max(len(picked), recordsPerCheck)
+	wanted := len(picked) + recordsPerCheck
 	for _, at := range shuffled(c.Recent()) {
-		if len(picked) < wanted/2 && c.shares(at.Key) {
+		if len(picked) < wanted-recordsPerCheck/2 && c.shares(at.Key) {
 			pick(c.Store.Get(at.Key, at.Register, 0))
 		}
 	}
@@ -70,7 +70,7 @@ func (c *check) sample() (picked []*record.Record) {
 		}
 		pick(r, err)
 	}
-	return picked
+	return shuffled(picked)
 }
 
 func (c *check) shares(key acl.Key) bool {

@@ -113,6 +113,6 @@ func (s *Store) forget(still func() error, at slot) error {
 	if err != nil || proposal == nil {
 		return err
 	}
-	s.account(proposal, nil)
+	s.account(s.deltaOf(proposal, nil))
 	return errors.Join(s.db.Delete(at.name(promiseTag), pebble.NoSync), s.db.Delete(at.name(proposalRecord), pebble.NoSync))
 }

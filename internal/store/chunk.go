@@ -75,11 +75,11 @@ func (s *Store) Reclaim(partition overlay.Partition, unused func(*record.Record)
 	}
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	var gone []*record.Record
+	var gone []delta
 	kept := map[string]bool{}
 	err = s.walk(iterator, func(part *record.Record) bool {
 		if unused(part) {
-			gone = append(gone, part)
+			gone = append(gone, s.deltaOf(part, nil))
 			_ = batch.Delete(slot{partition: partition, key: part.Key}.name(partRecord), nil) // only an indexed batch can fail
 		} else if part.Kind == wire.Kind_KIND_CHUNK {
 			kept[chunkFile(part.Key)] = true
@@ -92,9 +92,7 @@ func (s *Store) Reclaim(partition overlay.Partition, unused func(*record.Record)
 	if err != nil {
 		return err
 	}
-	for _, part := range gone {
-		s.account(part, nil)
-	}
+	s.account(gone...)
 	return s.keepFiles(partition, kept)
 }
 

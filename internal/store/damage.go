@@ -57,8 +57,8 @@ func (s *Store) corrupt(info pebble.DataCorruptionInfo) {
 }
 
 // damagedPartitions gives up on the whole of each reported table, since Pebble cannot cut
-// one that it cannot read. Its background work also stumbles on tables that are no longer
-// part of the store, and those cost nothing.
+// one that it cannot read. A report about a table that is no longer part of the store, which
+// includes that its file is missing, costs nothing.
 func (s *Store) damagedPartitions() [indexPartition + 1]bool {
 	s.damage.judging.Lock()
 	defer s.damage.judging.Unlock()
@@ -69,6 +69,8 @@ func (s *Store) damagedPartitions() [indexPartition + 1]bool {
 	for bad, last := range reported {
 		if s.mayHave(bad) {
 			s.damage.mark([]byte(bad.start), last)
+		} else {
+			s.config.Log.Debug("a table that is no longer in use was reported as corrupt", "file", bad.file)
 		}
 	}
 	s.damage.mu.Lock()

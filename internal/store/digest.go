@@ -44,7 +44,7 @@ func (s *Store) Digest(partition overlay.Partition) (Digest, error) {
 	}
 	var sum Digest
 	used := map[pki.Name]int64{}
-	if err := s.each(partition, func(r *record.Record) { sum = sum.toggle(r); used[ownerOf(r)] += footprint(r) }); err != nil {
+	if err := s.each(partition, func(r *record.Record) { sum = sum.toggle(r); used[ownerOf(r)] += s.weigh(r) }); err != nil {
 		return Digest{}, err
 	}
 	for owner, bytes := range used {
@@ -68,11 +68,26 @@ func (s *Store) each(partition overlay.Partition, visit func(*record.Record)) er
 	return nil
 }
 
-// account follows r taking the place of held, under their partition's lock. One may be nil.
-func (s *Store) account(held, r *record.Record) {
+// delta is what a change of one register does to its partition's digest and its owner's usage.
+type delta struct {
+	partition overlay.Partition
+	owner     pki.Name
+	digest    Digest
+	bytes     int64
+}
+
+// deltaOf is for r taking the place of held, which must still be stored. One may be nil.
+func (s *Store) deltaOf(held, r *record.Record) delta {
 	either := cmp.Or(r, held)
-	if kept := &s.digests[overlay.PartitionOf(string(either.Key))]; kept.known {
-		kept.sum = kept.sum.toggle(held).toggle(r)
-		s.usage.add(ownerOf(either), footprint(r)-footprint(held))
+	return delta{overlay.PartitionOf(string(either.Key)), ownerOf(either), Digest{}.toggle(held).toggle(r), footprint(r) - s.weigh(held)}
+}
+
+// account follows changes that have been made, under their partitions' locks.
+func (s *Store) account(deltas ...delta) {
+	for _, d := range deltas {
+		if kept := &s.digests[d.partition]; kept.known {
+			kept.sum = kept.sum.xor(d.digest)
+			s.usage.add(d.owner, d.bytes)
+		}
 	}
 }

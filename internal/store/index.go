@@ -208,5 +208,10 @@ func (s *Store) purge(at slot) error {
 	if err := errors.Join(s.write(batch, at, held, held), s.index(batch, held, nil)); err != nil {
 		return err
 	}
-	return batch.Commit(pebble.NoSync) // what a crash brings back is purged again
+	freed := delta{partition: at.partition, owner: ownerOf(held), bytes: footprint(held) - held.Size - s.weigh(held)}
+	if err := batch.Commit(pebble.NoSync); err != nil { // what a crash brings back is purged again
+		return err
+	}
+	s.account(freed)
+	return nil
 }

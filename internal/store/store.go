@@ -105,7 +105,7 @@ func (s *Store) Put(still func() error, records ...*record.Record) error {
 func (s *Store) commit(records map[slot]*record.Record) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	var replaced [][2]*record.Record
+	var deltas []delta
 	for at, r := range records {
 		held, err := s.read(at, 0)
 		if err != nil {
@@ -131,7 +131,7 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 		if err := s.index(batch, held, r); err != nil {
 			return err
 		}
-		replaced = append(replaced, [2]*record.Record{held, r})
+		deltas = append(deltas, s.deltaOf(held, r))
 	}
 	if batch.Empty() {
 		return nil
@@ -139,9 +139,7 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 	if err := batch.Commit(pebble.Sync); err != nil {
 		return err
 	}
-	for _, pair := range replaced {
-		s.account(pair[0], pair[1])
-	}
+	s.account(deltas...)
 	return nil
 }
 
@@ -204,7 +202,7 @@ func (s *Store) Drop(still func() error, partition overlay.Partition) error {
 		return err
 	}
 	if s.digests[partition].known {
-		_ = s.each(partition, func(r *record.Record) { s.account(r, nil) }) // mending counts all again
+		_ = s.each(partition, func(r *record.Record) { s.account(s.deltaOf(r, nil)) }) // mending counts all again
 	}
 	s.digests[partition] = keptDigest{known: true}
 	batch := s.db.NewBatch()

@@ -3,11 +3,13 @@ package store
 import (
 	"cmp"
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 
 	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
 )
@@ -34,12 +36,27 @@ func (u *usage) add(owner pki.Name, bytes int64) {
 
 func ownerOf(r *record.Record) pki.Name { return cmp.Or(r.Part.Parent, r.Key).Owner() }
 
-// footprint counts an expired value's body until a later record replaces it.
 func footprint(r *record.Record) int64 {
 	if r == nil {
 		return 0
 	}
 	return recordOverhead + int64(len(r.Key)) + r.Size
+}
+
+// weigh is footprint for a record that is stored. A value's body has been purged once the
+// index no longer has it as expiring.
+func (s *Store) weigh(held *record.Record) int64 {
+	if held == nil || held.Expires.IsZero() || held.Register() != wire.Register_REGISTER_VALUE {
+		return footprint(held)
+	}
+	_, closer, err := s.db.Get(expiryEntry(held.Expires, held.Key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return footprint(held) - held.Size
+	}
+	if err == nil {
+		_ = closer.Close() // it only frees a buffer
+	}
+	return footprint(held)
 }
 
 // Used returns how many bytes lie under an owner's name, in the partitions that have been counted.
@@ -52,7 +69,7 @@ func (s *Store) Used(owner pki.Name) int64 {
 // WithinQuota reports whether r, in place of held, leaves its owner within quota, or takes
 // no more room. A deletion and a list that admits fewer always fit.
 func (s *Store) WithinQuota(r, held *record.Record, quota int64) bool {
-	growth := footprint(r) - footprint(held)
+	growth := footprint(r) - s.weigh(held)
 	return growth <= 0 || growth <= quota-s.Used(ownerOf(r))
 }
 

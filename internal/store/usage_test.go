@@ -17,7 +17,7 @@ import (
 func (f *fixture) recount() (bytes int64) {
 	for partition := range overlay.Partition(overlay.Partitions) {
 		if occupied, _ := f.Occupied(partition); occupied {
-			faulttest.Must(f.t, f.each(partition, func(r *record.Record) { bytes += footprint(r) }))
+			faulttest.Must(f.t, f.each(partition, func(r *record.Record) { bytes += f.weigh(r) }))
 		}
 	}
 	return bytes
@@ -55,6 +55,27 @@ func TestUsageFollowsEveryWayInWhichRecordsComeAndGo(t *testing.T) {
 		faulttest.Must(t, f.Count(t.Context()))
 		if want := f.recount(); f.Used("alice") != want || want == 0 || len(f.usage.bytes) != 1 {
 			t.Fatalf("after step %d the usage is %v, want %d", i, f.usage.bytes, want)
+		}
+	}
+}
+
+func TestAnExpiredValueCountsAsItsHeaderOnceItIsPurged(t *testing.T) {
+	f := newFixture(t)
+	past := time.Now().Add(-time.Hour)
+	spent, err := record.Sign(f.alice, record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte(large), Expires: past.Add(time.Second)}, 1, past)
+	faulttest.Must(t, err)
+	header := int64(recordOverhead + len(key))
+	for i, step := range []struct {
+		do   func() error
+		want int64
+	}{
+		{func() error { return f.Put(always, spent) }, header + spent.Size},
+		{f.Purge, header},
+		{func() error { f.reopen(func() {}); return f.Count(t.Context()) }, header},
+		{func() error { f.put(key, 2, "new"); return nil }, header + 3},
+	} {
+		if faulttest.Must(t, step.do()); f.Used("alice") != step.want {
+			t.Fatalf("after step %d the usage is %d, want %d", i, f.Used("alice"), step.want)
 		}
 	}
 }

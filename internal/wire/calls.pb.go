@@ -750,7 +750,7 @@ type KeyReply struct {
 	Promised      *Ballot                `protobuf:"bytes,10,opt,name=promised,proto3" json:"promised,omitempty"`  // with OUTBID
 	Released      bool                   `protobuf:"varint,11,opt,name=released,proto3" json:"released,omitempty"` // for Consult: the key has no use for the upload
 	Edition       uint64                 `protobuf:"varint,12,opt,name=edition,proto3" json:"edition,omitempty"`   // of the replica's bulletin
-	Proof         []byte                 `protobuf:"bytes,13,opt,name=proof,proto3" json:"proof,omitempty"`        // for a Peek with a nonce: the HMAC-SHA256 of the body under it
+	Proof         []byte                 `protobuf:"bytes,13,opt,name=proof,proto3" json:"proof,omitempty"`        // for a Peek with a nonce: the HMAC-SHA256 of the replica's name, a NUL and the body
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,9 +13,12 @@ import (
 	"time"
 
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/replica"
+	"example.com/orthant/internal/scorebook"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -120,6 +124,8 @@ func (k *keeper) offer(_ context.Context, request transport.Request) ([]byte, er
 	return nil, nil
 }
 
+func honestProof(r *record.Record, nonce []byte) []byte { return replica.Proof("p4", r, nonce) }
+
 // shows answers with what prove makes of the record held.
 func (k *keeper) shows(prove func(r *record.Record, nonce []byte) []byte) testnet.Lie {
 	return func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
@@ -137,7 +143,7 @@ func TestAHeaderIsNoProofOfAChunk(t *testing.T) {
 	t.Parallel()
 	for offence, prove := range map[reputation.Offence]func(*record.Record, []byte) []byte{
 		reputation.Discarding: func(*record.Record, []byte) []byte { return nil },
-		reputation.Forgery:    func(r *record.Record, _ []byte) []byte { return replica.Proof(r, []byte("an earlier nonce")) },
+		reputation.Forgery:    func(r *record.Record, _ []byte) []byte { return honestProof(r, []byte("an earlier nonce")) },
 	} {
 		net, k := testnet.Start(t, 4, brisk), &keeper{held: map[string]*record.Record{}}
 		// It is sound on everything else.
@@ -145,7 +151,7 @@ func TestAHeaderIsNoProofOfAChunk(t *testing.T) {
 			if r.Kind == wire.Kind_KIND_CHUNK {
 				return prove(r, nonce)
 			}
-			return replica.Proof(r, nonce)
+			return honestProof(r, nonce)
 		})).Answer(wire.MethodOffer, k.offer)
 		_, err := net.Client("alice").Put(patient(t), "alice/file", make([]byte, 3<<20), nil)
 		faulttest.Must(t, err)
@@ -157,7 +163,7 @@ func TestAHeaderIsNoProofOfAChunk(t *testing.T) {
 func TestAPeerThatKeepsRecordsOnlyBrieflyIsFoundOut(t *testing.T) {
 	t.Parallel()
 	net, k := testnet.Start(t, 4, brisk), &keeper{held: map[string]*record.Record{}}
-	corrupt(net, "p4", k.shows(replica.Proof)).Answer(wire.MethodOffer, k.offer)
+	corrupt(net, "p4", k.shows(honestProof)).Answer(wire.MethodOffer, k.offer)
 	fill(t, net.Client("alice"), 8)
 	admin := net.Admin()
 	hasPassed := func(score client.Score) bool { return score.ChecksPassed > 0 }
@@ -177,37 +183,44 @@ func TestAPeerThatKeepsRecordsOnlyBrieflyIsFoundOut(t *testing.T) {
 	})
 }
 
-// No peer checks another by itself here, so only the complaints can have led to the quarantine.
-func TestAClientBlocksAForgerByTheThirdAndItsComplaintsBringThePeers(t *testing.T) {
+// No peer checks another by itself here, so only complaints can lead to the quarantine.
+func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 4)
-	var forged atomic.Int64
-	var forging atomic.Bool
+	var toReaders, toPeers atomic.Bool
 	liar := net.Corrupt("p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
-		if len(sent) == 0 || !forging.Load() {
-			return testnet.Shows(request, cmp.Or(sent...))
+		if request.GetRead() != nil && toReaders.Load() || toPeers.Load() {
+			return forges(request, sent)
 		}
-		if request.GetRead() != nil {
-			forged.Add(1)
-		}
-		return forges(request, sent)
+		return testnet.Shows(request, cmp.Or(sent...))
 	})
-	alice := net.Client("alice")
-	fill(t, alice, 40)
-	// Thousands of good answers in the same period do not save it.
-	net.Await("it has been good", func() bool { wantFilled(t, alice, 40); return liar.Lies.Load() > 2000 })
-	faulttest.Must(t, alice.Close())
-	forging.Store(true)
-
-	// Each reader is a new process, as far as its scores go. Locate waits for every replica.
-	for i := range 6 {
+	liar.Answer(wire.MethodOffer, func(context.Context, transport.Request) ([]byte, error) { return nil, fault.Unavailable })
+	fill(t, net.Client("alice"), 40)
+	book := scorebook.Book{Table: reputation.New(reputation.Config{}), Path: filepath.Join(cluster.DataDir(net.Dir("alice")), "client-scores.json")}
+	// Its good answers in between do not save it.
+	for lies := 0; book.Table.Tier("p4", time.Now()) != reputation.Blocked && lies < 40; lies++ {
+		// Each is a new process as far as its scores go, and Locate waits for every replica.
 		reader := net.Connect("alice", "alice")
-		_, err := reader.Locate(patient(t), keyOf(i), nil)
-		faulttest.Must(t, errors.Join(err, reader.Close()))
+		wantFilled(t, reader, 40)
+		toReaders.Store(true)
+		_, err := reader.Locate(patient(t), keyOf(lies), nil)
+		toReaders.Store(false)
+		faulttest.Must(t, errors.Join(err, reader.Close(), book.Load()))
 	}
-	if forged.Load() == 0 || forged.Load() > 3 {
-		t.Errorf("p4 was asked for %d forgeries", forged.Load())
+	if seen := book.Table.Records(time.Now()); len(seen) != 1 || seen[0].Offences != 3 || seen[0].Tier() != reputation.Blocked {
+		t.Errorf("alice has seen %+v", seen)
 	}
-	net.Await("p4 is quarantined", func() bool { return net.State().Standing("p4").Quarantined })
 	awaitEvent(t, net, "complaint", "alice", `accuses p4 of "forgery"`)
+
+	toPeers.Store(true)
+	bob := net.Client("bob")
+	net.Await("p4 is quarantined", func() bool {
+		_, errPut := bob.Put(patient(t), "bob/a", []byte("true"), nil)
+		value, _, errGet := bob.Get(patient(t), "bob/a")
+		_, errLocate := bob.Locate(patient(t), "bob/a", nil)
+		if err := errors.Join(errPut, errGet, errLocate); err != nil || string(value) != "true" {
+			t.Fatalf("bob read %q, %v", value, err)
+		}
+		return net.State().Standing("p4").Quarantined
+	})
 }

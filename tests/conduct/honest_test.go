@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"example.com/orthant/acl"
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/disk/disktest"
@@ -20,9 +21,11 @@ import (
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
 
@@ -184,4 +187,38 @@ func TestFalseComplaintsAndOpinionsMoveNoScore(t *testing.T) {
 	net.Run("p4")
 	awaitEvent(t, net, "complaint", "p4", `accuses p1 of "forgery\n\x1b[2J"`)
 	wantUnblemished(t, net, "p1")
+}
+
+// A replica may keep an expired value without its body, and the others may have been sent that.
+func TestAWriterCannotFrameAReplicaWithAnExpiredValue(t *testing.T) {
+	t.Parallel()
+	const keys = 6
+	net := testnet.Start(t, 4, brisk)
+	writer := net.Caller("alice", pki.Client)
+	fill(t, net.Client("alice"), keys)
+	wantUnblemished(t, net, "p4")
+	for i := range keys {
+		past, key := time.Now().Add(-time.Second), acl.Key(keyOf(i))
+		expired, err := record.Sign(writer.Self(), record.Draft{Key: key, Kind: wire.Kind_KIND_VALUE, Body: []byte("gone"), Expires: past.Add(time.Millisecond)}, 9, past)
+		faulttest.Must(t, err)
+		writer.Write(key, expired.WithoutBody().Wire(), "p4")
+		writer.Write(key, expired.Wire(), "p1", "p2", "p3")
+	}
+	for range 4 {
+		wantUnblemished(t, net, "p4")
+	}
+}
+
+func TestAReplicaThatHasMissedTheListsTakesNoReaderForAProber(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4, slow)
+	alice, bob := net.Caller("alice", pki.Client), net.Caller("bob", pki.Client)
+	// Only the last is asked about, so the others need no list.
+	last := acl.Key(keyOf(reputation.ProbedKeys - 1))
+	alice.Write(last, alice.List(last, 1, acl.List{Readers: []acl.Entry{"bob"}}), "p1", "p2", "p3")
+	for i := range reputation.ProbedKeys {
+		if reply, err := bob.Key("p4", read(keyOf(i))); err != nil || reply.GetVerdict() != wire.Verdict_VERDICT_DENIED {
+			t.Fatalf("got %v, %v", reply, err)
+		}
+	}
 }

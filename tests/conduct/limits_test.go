@@ -18,6 +18,7 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -105,6 +106,11 @@ func TestLedgerEntriesAreLimitedForEachIdentity(t *testing.T) {
 	faulttest.Must(t, bob.GrantPrefix(patient(t), "bob/", share))
 	configure(t, net, func(s *client.Settings) { s.EntriesPerMinute = 600 })
 	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/c", share))
+
+	// Twenty at once are offered two hundred times, and count as twenty.
+	configure(t, net, func(s *client.Settings) { s.EntriesPerMinute = 20 })
+	crowd := net.Client("crowd")
+	forKeys(t, 20, func(ctx context.Context, key string) error { return crowd.GrantPrefix(ctx, "crowd/"+key, share) })
 }
 
 func TestAnOwnerOverItsQuotaIsToldAtOnceAndCanMakeRoom(t *testing.T) {
@@ -181,4 +187,17 @@ func statusOfCA(t *testing.T, net *testnet.Net, from string) int {
 	faulttest.Must(t, err)
 	defer response.Body.Close()
 	return response.StatusCode
+}
+
+func TestAPeerCannotFillAnothersQuotaWithChunksOfItsOwn(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 4)
+	p4 := net.Caller("p4", pki.Peer)
+	chunk, err := record.NewUpload(p4.Self(), "alice/file").Chunk([]byte("junk"), time.Now())
+	faulttest.Must(t, err)
+	offer := &wire.Offer{Epoch: p4.State().Epoch(), Register: chunk.Register(), Bundles: []*wire.Bundle{{Key: string(chunk.Key), Value: chunk.Wire()}}}
+	var reply wire.OfferReply
+	if err := p4.Call(patient(t), "p1", transport.Data, wire.MethodOffer, offer, &reply); err != nil || len(reply.GetRefused()) != 1 {
+		t.Errorf("got %v, %v", &reply, err)
+	}
 }
