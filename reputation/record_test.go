@@ -86,7 +86,7 @@ func (o *observer) restart() {
 
 func TestRestartsChangeNoScore(t *testing.T) {
 	steady, restarted := observe(t, Config{}), observe(t, Config{})
-	random := rand.New(rand.NewPCG(1, 2))
+	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // seeded on purpose
 	for range 5000 {
 		step, pause := random.IntN(8), time.Duration(random.Int64N(int64(period)))
 		for _, o := range []*observer{steady, restarted} {

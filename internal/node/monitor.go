@@ -55,7 +55,7 @@ func newMetrics(n *Node) *metrics {
 		m.tiers.WithLabelValues(string(tier)) // an alert on its increase needs the zero
 		m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "orthant_identities", Help: "Identities in this peer's reputation table.", ConstLabels: prometheus.Labels{"tier": string(tier)},
-		}, func() float64 { return float64((*n.conduct.tiers.Load())[tier]) }))
+		}, func() float64 { return float64((*n.scoring.tiers.Load())[tier]) }))
 	}
 	gauge := func(name, help string, value func() float64) prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)

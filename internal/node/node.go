@@ -66,7 +66,7 @@ type Node struct {
 	marks        *marks
 	joins        admission.Gate
 	guard        *guard.Guard
-	conduct      conduct
+	scoring      scoring
 	connectivity atomic.Pointer[heartbeat.Connectivity]
 	coordinator  *coordinator.Coordinator
 	metrics      *metrics

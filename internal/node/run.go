@@ -66,3 +66,13 @@ func (n *Node) announceOnLAN(ctx context.Context) {
 		n.log.Warn("cannot be found on the lan", "error", err)
 	}
 }
+
+// signal wakes one loop, however often it is raised meanwhile.
+type signal chan struct{}
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
