@@ -6,11 +6,11 @@ FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger store)
+	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-CLUSTERED = ./client ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
-# Between them these share, swap, list, watch, relay, flood, copy, leave and revoke.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds
+CLUSTERED = ./client ./tests/conduct ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
+# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check and quarantine.
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords
 # The race detector would spend most of its time on pure arithmetic.
 RACE = CGO_ENABLED=1 go test -race -vet=off -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 
@@ -35,8 +35,8 @@ race:
 	$(RACE) -run '$(SAMPLE)' $(CLUSTERED)
 
 race-all:
-	$(RACE) -timeout 0 $(CONCURRENT) $(filter-out ./tests/weather,$(CLUSTERED))
-	$(RACE) -run '$(SAMPLE)' ./tests/weather
+	$(RACE) -timeout 0 $(CONCURRENT) $(filter-out ./tests/%,$(CLUSTERED))
+	$(RACE) -run '$(SAMPLE)' $(filter ./tests/%,$(CLUSTERED))
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi

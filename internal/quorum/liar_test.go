@@ -118,7 +118,7 @@ func TestOneLiarChangesNoAnswer(t *testing.T) {
 				faulttest.Must(t, os.RemoveAll(filepath.Join(cluster.DataDir(net.Dir("alice")), "client-scores.json")))
 				return net.Client("alice")
 			}
-			for round := 0; round < 4 || liar.Lies.Load() < 24 && !net.State().Standing("p4").Quarantined; round++ {
+			for round := 0; round < 4 || liar.Lies.Load() < 24; round++ {
 				value := strings.Repeat("x", round+1)
 				if info := put(t, stranger(), value); len(info.Readers) > 0 || strings.Index(info.Version, "-") > 5 {
 					t.Fatalf("the liar has had a say in %+v", info)

@@ -65,7 +65,7 @@ type Liar struct {
 	*Caller
 	// Lies counts its answers about keys, so that a test can show that it was asked.
 	Lies atomic.Int64
-	// Brazen has it lie in routine spot checks too. Otherwise it dodges them, and keeps its place.
+	// Brazen has it lie in spot checks too. Otherwise it dodges them, and keeps its place.
 	Brazen atomic.Bool
 
 	lie      Lie
@@ -133,11 +133,16 @@ func (l *Liar) handle(ctx context.Context, request transport.Request) ([]byte, e
 	case request.Method == wire.MethodOffer, request.Method == wire.MethodSync, request.Method == wire.MethodBroadcast:
 		return nil, nil // it lacks nothing, and has no news
 	case request.Method != wire.MethodKey || !l.ready.Load() || wire.Decode(request.Body, &key) != nil,
-		key.GetPeek().GetNonce() != nil && !l.Brazen.Load():
+		isSpotCheck(key.GetPeek()) && !l.Brazen.Load():
 		return nil, fault.Unavailable.Errorf("busy")
 	}
 	l.Lies.Add(1)
 	return proto.Marshal(l.lie(&key, l.remember(&key)))
+}
+
+// isSpotCheck knows a thorough one by a limit that no other peek has.
+func isSpotCheck(peek *wire.Peek) bool {
+	return peek.GetNonce() != nil || peek.GetBodyLimit() == wire.InlineBody
 }
 
 func (l *Liar) remember(request *wire.KeyRequest) []*record.Record {

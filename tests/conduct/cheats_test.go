@@ -69,12 +69,14 @@ func cheat(t testing.TB, size, keys int, timers testnet.Option, lie testnet.Lie,
 			t.Errorf("there is nothing behind %+v", score)
 		}
 	}
-	status, err := admin.Status(patient(t))
-	faulttest.Must(t, err)
-	isOut := func(peer client.Peer) bool { return peer.Name == string(cheater) && peer.State == client.Quarantined }
-	if countTier(scores, reputation.Blocked) < 2 || !status.Healthy || !slices.ContainsFunc(status.Peers, isOut) {
-		t.Errorf("the scores are %+v, and the status is %+v", scores, status)
+	if countTier(scores, reputation.Blocked) < 2 {
+		t.Errorf("the scores are %+v", scores)
 	}
+	isOut := func(peer client.Peer) bool { return peer.Name == string(cheater) && peer.State == client.Quarantined }
+	net.Await("the status shows it, in a healthy cluster", func() bool {
+		status, _ := admin.Status(t.Context()) // the next round asks again
+		return status.Healthy && slices.ContainsFunc(status.Peers, isOut)
+	})
 	awaitEvent(t, net, "reputation", cheater, string(offence))
 	awaitEvent(t, net, "tier", cheater, "suspect to blocked")
 	awaitEvent(t, net, "quarantine", cheater, "have blocked it")
@@ -188,7 +190,7 @@ func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) 
 	t.Parallel()
 	net := testnet.Start(t, 4)
 	var toReaders, toPeers atomic.Bool
-	liar := net.Corrupt("p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
+	liar := corrupt(net, "p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
 		if request.GetRead() != nil && toReaders.Load() || toPeers.Load() {
 			return forges(request, sent)
 		}

@@ -34,8 +34,7 @@ func TestAClientOverItsRateBacksOffAndFinishes(t *testing.T) {
 	net := testnet.Start(t, 4)
 	alice, bob := net.Client("alice"), net.Caller("bob", pki.Client)
 	configure(t, net, func(s *client.Settings) { s.CallsPerSecond = 10 })
-	fill(t, alice, 30)
-	awaitEvent(t, net, "limit", "alice", "alice is over its rate limit")
+	awaitEvent(t, net, "limit", "alice", "alice is over its rate limit", func() { fill(t, alice, 25) })
 
 	var refusal error
 	for i := 0; refusal == nil && i < 10_000; i++ {
@@ -83,11 +82,10 @@ func TestRepliesCountAgainstTheBytes(t *testing.T) {
 	_, err := alice.Put(patient(t), "alice/a", make([]byte, 60<<10), nil)
 	faulttest.Must(t, err)
 	configure(t, net, func(s *client.Settings) { s.BytesPerSecond = 64 << 10 })
-	for range 7 {
+	awaitEvent(t, net, "limit", "alice", "bytes a second", func() {
 		_, _, err := alice.Get(patient(t), "alice/a")
 		faulttest.Must(t, err)
-	}
-	awaitEvent(t, net, "limit", "alice", "bytes a second")
+	})
 }
 
 func TestLedgerEntriesAreLimitedForEachIdentity(t *testing.T) {

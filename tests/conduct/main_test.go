@@ -122,10 +122,14 @@ func events(t testing.TB, auditor *client.Client, action string, subject pki.Nam
 	return reasons
 }
 
-func awaitEvent(t testing.TB, net *testnet.Net, action string, subject pki.Name, reason string) {
+// awaitEvent does all of meanwhile before each look.
+func awaitEvent(t testing.TB, net *testnet.Net, action string, subject pki.Name, reason string, meanwhile ...func()) {
 	t.Helper()
 	auditor := net.Auditor()
 	net.Await(fmt.Sprintf("a %s event says %q", action, reason), func() bool {
+		for _, do := range meanwhile {
+			do()
+		}
 		return strings.Contains(strings.Join(events(t, auditor, action, subject), "\n"), reason)
 	})
 }
