@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
@@ -105,4 +106,11 @@ func TestASuspectGivesUpItsSeatToAnotherIfThereIsOne(t *testing.T) {
 	c.wantCouncil("[p2 p3 p4]")
 	c.regard("p4", ledger.Suspect, "p2", "p3")
 	c.wantCouncil("[p2 p3 p1]")
+}
+
+func TestFrozenChainQuarantinesAndPardonsInTheSameSteps(t *testing.T) {
+	chain := frozenChain(t, "conduct", "conduct.crt")
+	if got, want := story(t, chain.After(0))+steps(chain.states[1:]), disktest.Read(t, "testdata", "conduct.txt"); got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
 }
