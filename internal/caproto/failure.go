@@ -65,3 +65,9 @@ func ErrorOf(status int, body []byte) error {
 	wait := time.Duration(min(max(f.RetryAfterMS, 0), maxRetryAfter.Milliseconds())) * time.Millisecond
 	return f.Kind.Errorf("%s", f.Message).WithHint(f.Hint).WithRetryAfter(wait)
 }
+
+// IsRefusal reports whether err, from an enrolment, shows that no token was spent on it.
+func IsRefusal(err error) bool {
+	kind := fault.KindOf(err)
+	return kind == fault.Denied || kind == fault.Invalid || kind == fault.Unverified
+}

@@ -3,7 +3,6 @@ package caserver
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -62,7 +61,7 @@ func (s *server) sparingly(attempt func(*http.Request) ([]byte, error)) func(*ht
 			return nil, fault.Unavailable.Errorf("too many enrolments from %s have failed", source).WithRetryAfter(wait)
 		}
 		reply, err := attempt(r)
-		if errors.Is(err, fault.Denied) || errors.Is(err, fault.Invalid) || errors.Is(err, fault.Unverified) {
+		if err != nil && caproto.IsRefusal(err) {
 			s.attempts.Take(source, allowed, 1, time.Now())
 		}
 		return reply, err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -71,6 +70,5 @@ func (v *View) Canvass(ctx context.Context) {
 	state, self := v.State(), v.Name()
 	links := state.GraphOf(self).Links(self)
 	others := slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool { return peer == self || slices.Contains(links, peer) })
-	rand.Shuffle(len(others), func(i, j int) { others[i], others[j] = others[j], others[i] }) //nolint:gosec // its source is ChaCha8, which no peer can foresee
-	fanout.Tell(ctx, others[:min(len(others), canvassed)], v.Pull)
+	fanout.Tell(ctx, fanout.Shuffled(others)[:min(len(others), canvassed)], v.Pull)
 }

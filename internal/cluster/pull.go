@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -198,8 +197,7 @@ func (v *View) pullUntil(ctx context.Context, peers []pki.Name, eager int, enoug
 // links, then the coordinators, who hear first, then others.
 func (v *View) sources(likely pki.Name) []pki.Name {
 	state := v.State()
-	members, links := state.Peers(), state.Graph().Links(v.Name())
-	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] }) //nolint:gosec // any spread will do
+	members, links := fanout.Shuffled(state.Peers()), state.Graph().Links(v.Name())
 	order := func(peer pki.Name) int {
 		switch {
 		case peer == likely:

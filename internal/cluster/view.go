@@ -107,12 +107,12 @@ func (v *View) send(ctx context.Context, peer pki.Name, lane transport.Lane, met
 }
 
 func (v *View) mayCall(peer pki.Name) error {
-	switch {
+	switch standing := v.State().Standing(peer); {
 	case v.Tier(peer) == reputation.Blocked:
 		return fault.Unavailable.Errorf("blocked for misconduct")
-	case v.State().Standing(peer).Course == ledger.Removed:
+	case standing.Course == ledger.Removed:
 		return fault.Unavailable.Errorf("removed from the cluster")
-	case v.State().Standing(peer).Quarantined:
+	case standing.Quarantined:
 		return fault.Unavailable.Errorf("quarantined")
 	case v.isRevoked(peer):
 		return fault.Unavailable.Errorf("revoked")

@@ -48,7 +48,7 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 		return nil, err
 	}
 	reply, err := (&CA{url: parsed.URL, root: trust}).postPatiently(ctx, caproto.EnrollPath, body)
-	if err != nil && isRefusal(err) {
+	if err != nil && caproto.IsRefusal(err) {
 		return nil, err
 	}
 	draft.keep()
@@ -63,12 +63,6 @@ func Enroll(ctx context.Context, dir, token, passphrase string) (*pki.Credential
 		return nil, withRetryHint(err)
 	}
 	return credential, nil
-}
-
-// isRefusal reports whether err shows that the token was not spent on these keys.
-func isRefusal(err error) bool {
-	kind := fault.KindOf(err)
-	return kind == fault.Denied || kind == fault.Invalid || kind == fault.Unverified
 }
 
 func withRetryHint(err error) error {

@@ -5,6 +5,8 @@ package fanout
 import (
 	"context"
 	"iter"
+	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -75,4 +77,11 @@ func Tell(ctx context.Context, peers []pki.Name, tell func(context.Context, pki.
 	for _, peer := range peers {
 		calls.Go(func() { _ = tell(ctx, peer) })
 	}
+}
+
+// Shuffled returns a copy of all, in an order that no peer can foresee.
+func Shuffled[T any](all []T) []T {
+	all = slices.Clone(all)
+	rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] }) //nolint:gosec // its source is ChaCha8
+	return all
 }

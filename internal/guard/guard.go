@@ -85,7 +85,9 @@ func (c Caller) Payer() engine.Subject {
 // Recognise returns who is calling, and refuses one that is blocked. The call has yet to be admitted.
 func (g *Guard) Recognise(request transport.Request) (Caller, error) {
 	caller := g.Absent(request.From)
-	caller.Remote, caller.Via = request.Remote, request.Via
+	if caller.Remote, caller.Via = request.Remote, request.Via; caller.Tier != reputation.Blocked {
+		return caller, nil
+	}
 	return caller, g.Reputation.Refusal(caller.Name, time.Now())
 }
 

@@ -4,8 +4,6 @@ import (
 	"context"
 	"sync"
 	"time"
-
-	"example.com/orthant/internal/ledger"
 )
 
 // Connectivity is how well a peer is tied into the cluster, by its own account.
@@ -28,10 +26,9 @@ type lag struct {
 func (l *lag) observe(own, theirs uint64, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if own == theirs || min(own, theirs) >= l.index {
-		l.since, l.index = time.Time{}, max(own, theirs)
-	}
-	if own != theirs && l.since.IsZero() {
+	if own == theirs {
+		l.since = time.Time{}
+	} else if l.since.IsZero() || min(own, theirs) >= l.index {
 		l.since, l.index = now, max(own, theirs)
 	}
 }
@@ -45,10 +42,10 @@ func (l *lag) exceeds(limit time.Duration, answered time.Time) bool {
 
 // assess says how things stand, and while they are bad has the peer hear from other members:
 // its neighbours may be keeping the cluster from it.
-func (w *watcher) assess(ctx context.Context, now time.Time, state *ledger.State) {
-	var found Connectivity
-	for _, peer := range state.GraphOf(w.View.Name()).Links(w.View.Name()) {
-		if found.Links++; w.links[peer] != nil && now.Sub(w.links[peer].made) > w.detector.recently && now.Sub(w.View.Answered(peer)) > w.detector.recently {
+func (w *watcher) assess(ctx context.Context, now time.Time) {
+	found := Connectivity{Links: len(w.own)}
+	for _, peer := range w.own {
+		if w.links[peer] != nil && now.Sub(w.links[peer].made) > w.detector.recently && now.Sub(w.View.Answered(peer)) > w.detector.recently {
 			found.Down++
 		}
 	}

@@ -48,6 +48,7 @@ type watcher struct {
 	Config
 	detector detector
 	links    map[pki.Name]*link
+	own      []pki.Name // the links that the overlay gives this peer, among all that it watches
 	errands  sync.WaitGroup
 
 	found      atomic.Pointer[findings]
@@ -102,7 +103,7 @@ func Run(ctx context.Context, config Config) {
 		}
 		w.detector.observe(now, signs, len(state.Layout().Members) == 1 && state.Layout().Has(w.View.Name()))
 		w.judge(ctx, now, state)
-		w.assess(ctx, now, state)
+		w.assess(ctx, now)
 		if len(signs) > 0 && now.Sub(inTouch) > w.detector.recently {
 			// The links may have moved, or be links no more.
 			w.errand(&w.searching, func() { _ = w.View.Refresh(ctx) })
@@ -149,7 +150,7 @@ func (w *watcher) relink(state *ledger.State) {
 			links[peer] = &link{made: time.Now()}
 		}
 	}
-	w.links = links
+	w.links, w.own = links, state.GraphOf(w.View.Name()).Links(w.View.Name())
 }
 
 // errand runs do in the background, unless the last such errand is still running.

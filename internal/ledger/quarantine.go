@@ -73,7 +73,7 @@ func (s *State) Reproach(peer pki.Name) (sum int) {
 
 // distrusted reports whether an honest member thinks ill of peer.
 func (s *State) distrusted(peer pki.Name) bool {
-	return len(s.opinions(peer)) >= max(2, s.current.Liars+1)
+	return len(s.opinions(peer)) >= s.witnessesNeeded(peer)
 }
 
 func (s *State) opine(witness pki.Name, said *wire.Opinion) error {

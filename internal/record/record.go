@@ -104,6 +104,9 @@ type Header struct {
 	Part        Part      // of a chunk or a pulse
 }
 
+// Owner returns whose key the record is, or is a part of.
+func (h *Header) Owner() pki.Name { return cmp.Or(h.Part.Parent, h.Key).Owner() }
+
 // Record is a checked record, with or without its body. A nil *Record is an
 // empty register, and is older than any other.
 type Record struct {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -75,9 +74,7 @@ func (r *Repairer) reconcileWith(ctx context.Context, state *ledger.State, partn
 	}
 	var failure error
 	// In any order, so that a slow lot does not always use up the time of the same others.
-	lots := slices.Collect(slices.Chunk(differing, lotSize))
-	rand.Shuffle(len(lots), func(i, j int) { lots[i], lots[j] = lots[j], lots[i] }) //nolint:gosec // any order will do
-	for _, lot := range lots {
+	for _, lot := range fanout.Shuffled(slices.Collect(slices.Chunk(differing, lotSize))) {
 		for _, from.register = range wire.Registers() {
 			// One key that cannot be had must not hide the lots after it.
 			if err := from.pull(ctx, lot); err != nil {

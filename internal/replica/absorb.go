@@ -105,7 +105,7 @@ func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Regist
 // have missed the very change that took the writer off the list.
 func (c *call) admit(ctx context.Context, r *record.Record) (engine.Decision, error) {
 	switch {
-	case r.Register() == wire.Register_REGISTER_PART && r.Writer != r.Part.Parent.Owner() && c.state.IsMember(r.Writer):
+	case r.Register() == wire.Register_REGISTER_PART && r.Writer != r.Owner() && c.state.IsMember(r.Writer):
 		// On its own word a peer could use up anyone's quota.
 		return c.seekVouchers(ctx, r)
 	case r.Register() == wire.Register_REGISTER_PART:

@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -18,7 +17,7 @@ func (c *call) overQuota(r, held *record.Record) *wire.KeyReply {
 	if c.Store.WithinQuota(r, held, quota) || c.wasAccepted(r) {
 		return nil
 	}
-	cause := fmt.Errorf("%s would be over its quota of %d bytes on a peer", cmp.Or(r.Part.Parent, r.Key).Owner(), quota)
+	cause := fmt.Errorf("%s would be over its quota of %d bytes on a peer", r.Owner(), quota)
 	c.Guard.Exceeded(c.caller, guard.Quota, cause)
 	return &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OVER_QUOTA, Reason: cause.Error()}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
@@ -26,7 +27,7 @@ func (r *receipts) add(proved *record.Record) {
 	case len(r.held) < maxReceipts:
 		r.held = append(r.held, proved)
 	default:
-		r.held[rand.N(maxReceipts)] = proved //nolint:gosec // as in shuffled
+		r.held[rand.N(maxReceipts)] = proved //nolint:gosec // its source is ChaCha8, which no peer can foresee
 	}
 }
 
@@ -34,17 +35,12 @@ func (r *receipts) draw(epoch uint64, count int) []*record.Record {
 	if r.epoch != epoch {
 		*r = receipts{epoch: epoch}
 	}
-	return shuffled(r.held)[:min(len(r.held), count)]
-}
-
-func shuffled[T any](all []T) []T {
-	all = slices.Clone(all)
-	rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] }) //nolint:gosec // its source is ChaCha8, which no peer can foresee
-	return all
+	return fanout.Shuffled(r.held)[:min(len(r.held), count)]
 }
 
 // sample picks the records to ask for: those of the leads, and beside them some recent and
-// some of any age, since the partner may have had the leads laid. What this peer cannot read it leaves to its own mending.
+// some of any age, since the partner may have had the leads laid. What this peer cannot read
+// it leaves to its own mending.
 func (c *check) sample() (picked []*record.Record) {
 	pick := func(r *record.Record, err error) {
 		same := func(other *record.Record) bool { return other.Digest() == r.Digest() }
@@ -58,7 +54,7 @@ func (c *check) sample() (picked []*record.Record) {
 		}
 	}
 	wanted := len(picked) + recordsPerCheck
-	for _, at := range shuffled(c.Recent()) {
+	for _, at := range fanout.Shuffled(c.Recent()) {
 		if len(picked) < wanted-recordsPerCheck/2 && c.shares(at.Key) {
 			pick(c.Store.Get(at.Key, at.Register, 0))
 		}
@@ -70,7 +66,7 @@ func (c *check) sample() (picked []*record.Record) {
 		}
 		pick(r, err)
 	}
-	return shuffled(picked)
+	return fanout.Shuffled(picked)
 }
 
 func (c *check) shares(key acl.Key) bool {

@@ -44,7 +44,7 @@ func (s *Store) Digest(partition overlay.Partition) (Digest, error) {
 	}
 	var sum Digest
 	used := map[pki.Name]int64{}
-	if err := s.each(partition, func(r *record.Record) { sum = sum.toggle(r); used[ownerOf(r)] += s.weigh(r) }); err != nil {
+	if err := s.each(partition, func(r *record.Record) { sum = sum.toggle(r); used[r.Owner()] += s.weigh(r) }); err != nil {
 		return Digest{}, err
 	}
 	for owner, bytes := range used {
@@ -79,7 +79,7 @@ type delta struct {
 // deltaOf is for r taking the place of held, which must still be stored. One may be nil.
 func (s *Store) deltaOf(held, r *record.Record) delta {
 	either := cmp.Or(r, held)
-	return delta{overlay.PartitionOf(string(either.Key)), ownerOf(either), Digest{}.toggle(held).toggle(r), footprint(r) - s.weigh(held)}
+	return delta{overlay.PartitionOf(string(either.Key)), either.Owner(), Digest{}.toggle(held).toggle(r), footprint(r) - s.weigh(held)}
 }
 
 // account follows changes that have been made, under their partitions' locks.

@@ -208,7 +208,7 @@ func (s *Store) purge(at slot) error {
 	if err := errors.Join(s.write(batch, at, held, held), s.index(batch, held, nil)); err != nil {
 		return err
 	}
-	freed := delta{partition: at.partition, owner: ownerOf(held), bytes: footprint(held) - held.Size - s.weigh(held)}
+	freed := delta{partition: at.partition, owner: held.Owner(), bytes: footprint(held) - held.Size - s.weigh(held)}
 	if err := batch.Commit(pebble.NoSync); err != nil { // what a crash brings back is purged again
 		return err
 	}

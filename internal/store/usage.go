@@ -34,8 +34,6 @@ func (u *usage) add(owner pki.Name, bytes int64) {
 	}
 }
 
-func ownerOf(r *record.Record) pki.Name { return cmp.Or(r.Part.Parent, r.Key).Owner() }
-
 func footprint(r *record.Record) int64 {
 	if r == nil {
 		return 0
@@ -70,7 +68,7 @@ func (s *Store) Used(owner pki.Name) int64 {
 // no more room. A deletion and a list that admits fewer always fit.
 func (s *Store) WithinQuota(r, held *record.Record, quota int64) bool {
 	growth := footprint(r) - s.weigh(held)
-	return growth <= 0 || growth <= quota-s.Used(ownerOf(r))
+	return growth <= 0 || growth <= quota-s.Used(r.Owner())
 }
 
 // Count reads the headers of every partition that has not been counted since the store was
