@@ -185,9 +185,17 @@ func TestAPeerThatKeepsRecordsOnlyBrieflyIsFoundOut(t *testing.T) {
 	})
 }
 
-// No peer checks another by itself here, so only complaints can lead to the quarantine.
 func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) {
 	t.Parallel()
+	hideForgeries(t, 0)
+}
+
+// BenchmarkHiding has the forger take a thousand writes before each forgery.
+func BenchmarkHiding(b *testing.B) { b.ReportMetric(float64(hideForgeries(b, 1000)), "answers") }
+
+// hideForgeries returns how often the forger had answered when a client blocked it. No peer
+// checks another by itself here, so only complaints can lead to the quarantine.
+func hideForgeries(t testing.TB, writes int) (answers int64) {
 	net := testnet.Start(t, 4)
 	var toReaders, toPeers atomic.Bool
 	liar := corrupt(net, "p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
@@ -203,6 +211,7 @@ func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) 
 	for lies := 0; book.Table.Tier("p4", time.Now()) != reputation.Blocked && lies < 40; lies++ {
 		// Each is a new process as far as its scores go, and Locate waits for every replica.
 		reader := net.Connect("alice", "alice")
+		fill(t, reader, writes)
 		wantFilled(t, reader, 40)
 		toReaders.Store(true)
 		_, err := reader.Locate(patient(t), keyOf(lies), nil)
@@ -212,6 +221,7 @@ func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) 
 	if seen := book.Table.Records(time.Now()); len(seen) != 1 || seen[0].Offences != 3 || seen[0].Tier() != reputation.Blocked {
 		t.Errorf("alice has seen %+v", seen)
 	}
+	answers = liar.Lies.Load()
 	awaitEvent(t, net, "complaint", "alice", `accuses p4 of "forgery"`)
 
 	toPeers.Store(true)
@@ -225,4 +235,5 @@ func TestAClientBlocksAForgerByTheThirdAndComplaintsBringThePeers(t *testing.T) 
 		}
 		return net.State().Standing("p4").Quarantined
 	})
+	return answers
 }
