@@ -18,6 +18,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/pki"
 )
 
@@ -76,10 +77,11 @@ func parseEvent(line []byte) (Event, error) {
 	const noSeq = math.MaxUint64
 	e := Event{Seq: noSeq}
 	switch {
-	case len(line) > maxLineSize:
+	case len(line) > logdir.MaxLine:
 		return e, errors.New("it is past the size limit")
 	case !utf8.Valid(line) || bytes.IndexByte(line, '\n') >= 0:
 		return e, errors.New("it is not one line of UTF-8")
+	case scanLine(line, &e):
 	case json.Unmarshal(line, &e) != nil: // Its errors quote the sender's text.
 		return e, errors.New("it is not a JSON object with fields of the right types")
 	}

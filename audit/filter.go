@@ -2,6 +2,7 @@ package audit
 
 import (
 	"bytes"
+	"strings"
 	"time"
 
 	"example.com/orthant/pki"
@@ -14,6 +15,9 @@ type Filter struct {
 	Action  string
 	Outcome Outcome
 	Since   time.Time // at or after
+	Until   time.Time // before
+	Prefix  string    // of the key
+	Call    string
 }
 
 // Match reports whether f selects e.
@@ -22,7 +26,10 @@ func (f Filter) Match(e Event) bool {
 		(f.Key == "" || f.Key == e.Key) &&
 		(f.Action == "" || f.Action == e.Action) &&
 		(f.Outcome == "" || f.Outcome == e.Outcome) &&
-		(f.Since.IsZero() || !e.Time.Before(f.Since))
+		(f.Call == "" || f.Call == e.Call) &&
+		strings.HasPrefix(e.Key, f.Prefix) &&
+		(f.Since.IsZero() || !e.Time.Before(f.Since)) &&
+		(f.Until.IsZero() || e.Time.Before(f.Until))
 }
 
 // pattern is a filter's text fields in their stored spelling. Quotes within
@@ -32,6 +39,8 @@ type pattern [][]byte
 func (f Filter) pattern() pattern {
 	return pattern{
 		appendFieldIfSet(nil, "key", f.Key),
+		bytes.TrimSuffix(appendFieldIfSet(nil, "key", f.Prefix), []byte{'"'}),
+		appendFieldIfSet(nil, "call", f.Call),
 		appendFieldIfSet(nil, "subject", f.Subject),
 		appendFieldIfSet(nil, "action", f.Action),
 		appendFieldIfSet(nil, "outcome", f.Outcome),

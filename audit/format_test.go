@@ -12,6 +12,7 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/pki"
 )
 
@@ -31,7 +32,7 @@ func writeFrozenEvents(t *testing.T) (dir string) {
 	dir = t.TempDir()
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(frozenAt))
-		n := (&node{t: t, dir: directory(dir), signer: frozenSigner(t), segmentSize: smallSegment}).open()
+		n := (&node{t: t, dir: logdir.Dir(dir), signer: frozenSigner(t), segmentSize: smallSegment}).open()
 		n.commit(reads(0, 3)...)
 		pass(time.Second)
 		n.commit(Event{
@@ -45,7 +46,7 @@ func writeFrozenEvents(t *testing.T) (dir string) {
 }
 
 func TestFrozenLogOpensAndGrows(t *testing.T) {
-	n := (&node{t: t, dir: directory(disktest.Copy(t, frozenLog)), signer: frozenSigner(t), segmentSize: segmentSize}).open()
+	n := (&node{t: t, dir: logdir.Dir(disktest.Copy(t, frozenLog)), signer: frozenSigner(t), segmentSize: logdir.SegmentSize}).open()
 	n.commit(read(5))
 	n.wantTrail("0 1 2 write handshake 5")
 	n.close().wantSigned()
@@ -70,7 +71,7 @@ func TestParseEventIgnoresUnknownFields(t *testing.T) {
 
 func TestParseEventNamesWhatIsWrongWithoutQuotingIt(t *testing.T) {
 	for _, test := range []struct{ old, with, cause string }{
-		{"read", strings.Repeat("r", maxLineSize), "size limit"},
+		{"read", strings.Repeat("r", logdir.MaxLine), "size limit"},
 		{"read", "\xff", "UTF-8"},
 		{",", ",\n", "one line"},
 		{"}", "}{}", "JSON object"},

@@ -2,21 +2,32 @@ package audit
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
+	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 )
 
 func FuzzParseEvent(f *testing.F) {
 	f.Add([]byte(soundLine))
-	for line := range strings.Lines(disktest.Read(f, directory(frozenLog).lines(3))) {
+	for line := range strings.Lines(disktest.Read(f, logdir.Dir(frozenLog).Lines(3))) {
 		f.Add([]byte(strings.TrimSpace(line)))
 	}
 	f.Fuzz(func(t *testing.T, line []byte) {
+		var scanned, decoded Event
+		if utf8.Valid(line) && scanLine(line, &scanned) {
+			err := json.Unmarshal(line, &decoded)
+			if scanned.Time, decoded.Time = scanned.Time.UTC(), decoded.Time.UTC(); err != nil || scanned != decoded {
+				t.Fatalf("scanned %+v, decoded %+v: %v", scanned, decoded, err)
+			}
+		}
 		e, err := ParseEvent(line)
 		if err != nil {
 			return
@@ -25,8 +36,8 @@ func FuzzParseEvent(f *testing.F) {
 		stored, err := e.MarshalJSON()
 		faulttest.Must(t, err)
 		again, err := ParseEvent(stored)
-		seq, _ := seqOf(stored)
-		if err != nil || again != e || seq != e.Seq || !timeOf(stored).Equal(e.Time) || bytes.ContainsFunc(stored, isControl) {
+		seq, _ := logdir.SeqOf(stored)
+		if err != nil || again != e || seq != e.Seq || !logdir.TimeOf(stored).Equal(e.Time) || bytes.ContainsFunc(stored, isControl) {
 			t.Fatalf("%+v is stored as %q: %v", e, stored, err)
 		}
 	})
@@ -48,12 +59,12 @@ func FuzzFilter(f *testing.F) {
 
 // The fuzzer has no private key, so only the genuine checkpoint may open.
 func FuzzCheckpoint(f *testing.F) {
-	n, signed := notary{frozenSigner(f)}, []byte(disktest.Read(f, frozenLog, checkpointFile))
-	genuine, err := n.open(signed)
+	n, signed := checkpoint.PartyOf(frozenSigner(f)), []byte(disktest.Read(f, frozenLog, logdir.CheckpointFile))
+	genuine, err := n.Open(signed)
 	faulttest.Must(f, err)
 	f.Add(signed)
 	f.Fuzz(func(t *testing.T, signed []byte) {
-		if c, err := n.open(signed); err == nil && c != genuine {
+		if c, err := n.Open(signed); err == nil && c != genuine {
 			t.Fatalf("accepted %+v", c)
 		}
 	})
@@ -62,14 +73,14 @@ func FuzzCheckpoint(f *testing.F) {
 // Whatever two segments hold, a log opens only on its signed events, and a query
 // ends in an answer or in a report of damage.
 func FuzzSegments(f *testing.F) {
-	signer, frozen := frozenSigner(f), directory(frozenLog)
-	old, live := disktest.Read(f, frozen.lines(0)), disktest.Read(f, frozen.lines(3))
+	signer, frozen := frozenSigner(f), logdir.Dir(frozenLog)
+	old, live := disktest.Read(f, frozen.Lines(0)), disktest.Read(f, frozen.Lines(3))
 	f.Add(old, live)
 	f.Add(strings.Repeat(old, 20), live+line("p1", 5, frozenAt.AddDate(0, 0, 1))+"{")
 	f.Fuzz(func(t *testing.T, first, second string) {
-		dir := directory(disktest.Copy(t, frozenLog))
-		disktest.Write(t, first, dir.lines(0))
-		disktest.Write(t, second, dir.lines(3))
+		dir := logdir.Dir(disktest.Copy(t, frozenLog))
+		disktest.Write(t, first, dir.Lines(0))
+		disktest.Write(t, second, dir.Lines(3))
 		log, err := Open(string(dir), signer)
 		if (err == nil) != strings.HasPrefix(second, live) {
 			t.Fatalf("Open: %v", err)

@@ -11,8 +11,10 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
 )
@@ -24,7 +26,7 @@ const smallSegment = 400
 type node struct {
 	*Log
 	t           *testing.T
-	dir         directory
+	dir         logdir.Dir
 	signer      *moodySigner
 	segmentSize int64
 }
@@ -57,7 +59,7 @@ func (s *moodySigner) Sign(purpose pki.Purpose, message []byte) ([]byte, error) 
 func withLog(t *testing.T, segmentSize int64, test func(*testing.T, *node)) {
 	synctest.Test(t, func(t *testing.T) {
 		signer := &moodySigner{Credential: pkitest.New(t).Issue("p1", pki.Peer)}
-		n := &node{t: t, dir: directory(t.TempDir()), signer: signer, segmentSize: segmentSize}
+		n := &node{t: t, dir: logdir.Dir(t.TempDir()), signer: signer, segmentSize: segmentSize}
 		test(t, n.open())
 	})
 }
@@ -81,7 +83,7 @@ func (n *node) close() *node {
 // copy returns, unopened, what a crash at this moment would leave behind.
 func (n *node) copy() *node {
 	synctest.Wait()
-	return &node{t: n.t, dir: directory(disktest.Copy(n.t, string(n.dir))), signer: n.signer, segmentSize: n.segmentSize}
+	return &node{t: n.t, dir: logdir.Dir(disktest.Copy(n.t, string(n.dir))), signer: n.signer, segmentSize: n.segmentSize}
 }
 
 // stall holds up the writer in its next checkpoint, which takes one event.
@@ -193,8 +195,8 @@ func adding(tail string) func(string) string {
 // storedLines reads the segments as an outsider would.
 func (n *node) storedLines() (lines []string) {
 	for _, name := range disktest.Paths(n.t, string(n.dir)) {
-		if strings.HasSuffix(name, linesSuffix) {
-			for line := range strings.Lines(disktest.Read(n.t, n.dir.file(name))) {
+		if strings.HasSuffix(name, logdir.LinesSuffix) {
+			for line := range strings.Lines(disktest.Read(n.t, n.dir.File(name))) {
 				lines = append(lines, strings.TrimSuffix(line, "\n"))
 			}
 		}
@@ -221,8 +223,8 @@ func (n *node) wantSigned() []tlog.Hash {
 	}
 	root, err := tlog.TreeHash(int64(len(lines)), hashes)
 	faulttest.Must(n.t, err)
-	c, err := notary{n.signer}.open([]byte(disktest.Read(n.t, n.dir.file(checkpointFile))))
-	if err != nil || c.size != uint64(len(lines)) || c.root != root {
+	c, err := checkpoint.PartyOf(n.signer).Open([]byte(disktest.Read(n.t, n.dir.File(logdir.CheckpointFile))))
+	if err != nil || c.Size != uint64(len(lines)) || c.Root != root {
 		n.t.Fatalf("the checkpoint is %v, %v; the %d lines have the root %v", c, err, len(lines), root)
 	}
 	return stored

@@ -12,13 +12,6 @@ const (
 	maxLabelSize = 256
 	// An identity's name or an action.
 	maxNameSize = 64
-	// Four times an event with every field full of escapes, to leave room for
-	// fields that this release does not know.
-	maxLineSize = 64 << 10
-
-	// A segment ends with the line that reaches this size. Open rereads the last
-	// one, and the log holds that one's hashes in memory.
-	segmentSize = 16 << 20
 	// Accepted events that are not yet on disk: about a second of a node at full load.
 	maxBacklog = 16 << 20
 	// A backlog of this size is written without waiting for the next tick.

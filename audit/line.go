@@ -1,31 +1,23 @@
 package audit
 
 import (
-	"bufio"
-	"bytes"
 	"fmt"
-	"io"
 	"strconv"
 	"time"
 	"unicode/utf8"
 
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/pki"
 )
 
 // An event has exactly one stored spelling, so that a query can compare bytes
 // and need not parse. encoding/json does not promise one across releases.
 
-const (
-	linePrefix = `{"time":"`
-	timeLayout = "2006-01-02T15:04:05.000000000Z"
-	seqPrefix  = `,"seq":`
-)
-
 // appendHead spells the fields that the log sets.
 func appendHead(line []byte, at time.Time, node pki.Name, seq uint64) []byte {
-	line = at.UTC().AppendFormat(append(line, linePrefix...), timeLayout)
+	line = at.UTC().AppendFormat(append(line, logdir.LinePrefix...), logdir.TimeLayout)
 	line = appendField(append(line, '"'), "node", node)
-	return strconv.AppendUint(append(line, seqPrefix...), seq, 10)
+	return strconv.AppendUint(append(line, logdir.SeqPrefix...), seq, 10)
 }
 
 // appendBody spells the rest of the line, up to its newline.
@@ -75,27 +67,4 @@ func isControl(r rune) bool {
 		return r < 0x20 || r >= 0x7f
 	}
 	return r == 0x061c || r == 0x200e || r == 0x200f || 0x2028 <= r && r <= 0x202e || 0x2066 <= r && r <= 0x2069
-}
-
-// timeOf returns the time of a stored line, or zero if it is damaged.
-func timeOf(line []byte) time.Time {
-	rest, ok := bytes.CutPrefix(line, []byte(linePrefix))
-	if !ok || len(rest) < len(timeLayout) {
-		return time.Time{}
-	}
-	at, _ := time.Parse(timeLayout, string(rest[:len(timeLayout)]))
-	return at
-}
-
-// seqOf returns the seq of a stored line.
-func seqOf(line []byte) (seq uint64, ok bool) {
-	_, rest, _ := bytes.Cut(line, []byte(seqPrefix))
-	digits, _, _ := bytes.Cut(rest, []byte{','})
-	seq, err := strconv.ParseUint(string(digits), 10, 64)
-	return seq, err == nil
-}
-
-// newLineReader's ReadSlice fails on a line past the limit.
-func newLineReader(r io.Reader) *bufio.Reader {
-	return bufio.NewReaderSize(r, maxLineSize+1)
 }

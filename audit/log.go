@@ -7,15 +7,24 @@ import (
 	"time"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/pki"
 )
 
+// Signer is the node whose log it is. A [*pki.Credential] is one.
+type Signer interface {
+	Identity() pki.Identity
+	Trust() *pki.Trust
+	Sign(purpose pki.Purpose, message []byte) ([]byte, error)
+}
+
 // Log is a node's open audit log.
 type Log struct {
-	dir  directory
+	dir  logdir.Dir
 	node pki.Name
 
 	wake    chan struct{} // asks the writer for a round now
+	errands chan errand   // taken at each tick
 	stop    chan struct{}
 	stopped chan struct{}
 	lastErr error // how the writer ended; read it after stopped
@@ -42,7 +51,7 @@ type round struct {
 // segment. It fails with an error of the kind "verification failed" if that
 // segment is shorter than the last checkpoint says, or differs from it.
 func Open(dir string, signer Signer) (*Log, error) {
-	s, gap, err := openStore(directory(dir), signer, segmentSize)
+	s, gap, err := openStore(logdir.Dir(dir), signer, logdir.SegmentSize)
 	if err != nil {
 		return nil, err
 	}
@@ -52,11 +61,12 @@ func Open(dir string, signer Signer) (*Log, error) {
 func start(s *store, gap string) *Log {
 	l := &Log{
 		dir:     s.dir,
-		node:    s.notary.signer.Identity().Name,
+		node:    s.signer.Identity().Name,
 		wake:    make(chan struct{}, 1),
+		errands: make(chan errand),
 		stop:    make(chan struct{}),
 		stopped: make(chan struct{}),
-		next:    s.live.tree.size,
+		next:    s.live.tree.Size,
 		last:    s.live.last,
 		written: s.extent(),
 	}

@@ -17,12 +17,13 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
 )
 
 func TestLogSetsTimeNodeAndSeq(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		want := Event{
 			Time: time.Now().AddDate(1, 0, 0), Node: "p9", Seq: 9, Action: "repair", Subject: "bob", Key: "alice/a", Outcome: Deny,
 			Reason: "no rule", Remote: "127.0.0.1:1", Call: "c0ffee", Writer: "alice", Version: "1-ab", Count: 2,
@@ -36,7 +37,7 @@ func TestLogSetsTimeNodeAndSeq(t *testing.T) {
 }
 
 func TestCommitIsOnDiskAtOnceAndAppendWithinASecond(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		n.commit(read(0), read(1))
 		if got := len(n.storedLines()); got != 2 {
 			t.Fatalf("%d lines after Commit", got)
@@ -52,7 +53,7 @@ func TestCommitIsOnDiskAtOnceAndAppendWithinASecond(t *testing.T) {
 }
 
 func TestCheckpointsArePacedAndAnIdleLogSignsNone(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		var signed atomic.Int32
 		n.signer.set(func() error { signed.Add(1); return nil })
 		for i := range 20 {
@@ -66,7 +67,7 @@ func TestCheckpointsArePacedAndAnIdleLogSignsNone(t *testing.T) {
 }
 
 func TestWaitingCommitsShareOneRound(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		release := n.stall()
 		first, err := n.accept(read(1), true)
 		faulttest.Must(t, err)
@@ -106,7 +107,7 @@ func TestConcurrentEventsAreNumberedWithoutHoles(t *testing.T) {
 }
 
 func TestAbandonedCommitStillReachesTheDisk(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		release := n.stall()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -117,7 +118,7 @@ func TestAbandonedCommitStillReachesTheDisk(t *testing.T) {
 }
 
 func TestIncompleteEventIsRefused(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		faulttest.Want(t, n.Append(Event{Outcome: Allow}), fault.Invalid, "no action")
 		faulttest.Want(t, n.Commit(t.Context(), Event{Action: "read"}), fault.Invalid, "outcome")
 		faulttest.Want(t, n.Append(Event{Action: "read", Outcome: Deny, Count: -1}), fault.Invalid, "count")
@@ -126,7 +127,7 @@ func TestIncompleteEventIsRefused(t *testing.T) {
 }
 
 func TestOversizedFieldsAreCutAndMarked(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		longest, flood := strings.Repeat("é", maxKeySize/2), strings.Repeat("\x01", 1<<20)
 		n.commit(
 			Event{Action: "read", Outcome: Deny, Key: longest},
@@ -134,7 +135,7 @@ func TestOversizedFieldsAreCutAndMarked(t *testing.T) {
 			Event{Action: flood, Subject: pki.Name(flood), Key: flood, Outcome: Deny, Reason: flood, Remote: flood, Call: flood, Writer: pki.Name(flood), Version: flood},
 		)
 		events := n.events(Filter{})
-		if events[0].Key != longest || events[1].Key != longest+"…" || len(n.storedLines()[2]) > maxLineSize/4 {
+		if events[0].Key != longest || events[1].Key != longest+"…" || len(n.storedLines()[2]) > logdir.MaxLine/4 {
 			t.Errorf("stored %q", n.storedLines())
 		}
 	})
@@ -147,13 +148,13 @@ func TestRotationKeepsOneTree(t *testing.T) {
 		n.wantTrail("0 1 2 3 4 5 6 7 8 9 10 11 12 13")
 		want := n.close().wantSigned()
 
-		firsts, err := n.dir.segments()
+		firsts, err := n.dir.Segments()
 		if err != nil || !slices.Equal(firsts, []uint64{0, 3, 6, 9, 12}) {
 			t.Fatalf("segments start at %v, %v", firsts, err)
 		}
 		var got []tlog.Hash
 		for _, first := range firsts {
-			afterPeaks := disktest.Read(t, n.dir.hashes(first))[tlog.HashSize*bits.OnesCount64(first):]
+			afterPeaks := disktest.Read(t, n.dir.Hashes(first))[tlog.HashSize*bits.OnesCount64(first):]
 			for hash := range slices.Chunk([]byte(afterPeaks), tlog.HashSize) {
 				got = append(got, tlog.Hash(hash))
 			}
@@ -171,7 +172,7 @@ func TestTimeDoesNotFollowAClockThatWasSetBack(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			want := time.Now().Add(time.Hour)
 			time.Sleep(late)
-			n := (&node{t: t, dir: directory(dir), signer: &moodySigner{Credential: signer}, segmentSize: segmentSize}).open()
+			n := (&node{t: t, dir: logdir.Dir(dir), signer: &moodySigner{Credential: signer}, segmentSize: logdir.SegmentSize}).open()
 			n.commit(read(i))
 			if got := n.events(Filter{})[i].Time; !got.Equal(want) {
 				t.Errorf("event %d is of %v, want %v", i, got, want)

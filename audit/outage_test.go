@@ -11,6 +11,7 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
 )
@@ -43,7 +44,7 @@ func TestLogThatCannotWriteSaysWhyAndResumes(t *testing.T) {
 
 func TestBacklogIsBounded(t *testing.T) {
 	t.Parallel()
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		release, large, accepted := n.stall(), read(1), uint64(0)
 		large.Key = strings.Repeat("k", maxKeySize)
 		for ; accepted <= maxBacklog/maxKeySize && n.Append(large) == nil; accepted++ {
@@ -68,16 +69,16 @@ func TestLiveFileIsPutBackAndTheDamageRecorded(t *testing.T) {
 		},
 		"was changed by another program": func(n *node, path string) { n.edit(path, adding("planted\n")) },
 	} {
-		withLog(t, segmentSize, func(t *testing.T, n *node) {
+		withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 			n.commit(read(0))
 			pass(time.Millisecond)
-			damage(n, n.dir.lines(0))
+			damage(n, n.dir.Lines(0))
 			faulttest.Want(t, n.Commit(t.Context(), read(1)), fault.Unavailable, cause)
 			pass(time.Second)
 			n.wantTrail("0 1 gap")
 			n.wantGap(cause)
 			n.close().wantSigned()
-			if cause != "was deleted" && !strings.HasSuffix(disktest.Read(t, n.dir.aside(1)), "planted\n") {
+			if cause != "was deleted" && !strings.HasSuffix(disktest.Read(t, n.dir.Aside(1)), "planted\n") {
 				t.Errorf("%s: the evidence is gone", cause)
 			}
 		})
@@ -86,11 +87,11 @@ func TestLiveFileIsPutBackAndTheDamageRecorded(t *testing.T) {
 
 func TestLogThatLostEventsStaysDown(t *testing.T) {
 	for cause, damage := range map[string]func(*node){
-		"has lost events":         func(n *node) { disktest.Write(n.t, "", n.dir.lines(0)) },
-		"was overwritten":         func(n *node) { n.edit(n.dir.lines(0), replacing("bob", "carol")) },
+		"has lost events":         func(n *node) { disktest.Write(n.t, "", n.dir.Lines(0)) },
+		"was overwritten":         func(n *node) { n.edit(n.dir.Lines(0), replacing("bob", "carol")) },
 		"was deleted or replaced": func(n *node) { faulttest.Must(n.t, os.RemoveAll(string(n.dir))) },
 	} {
-		withLog(t, segmentSize, func(t *testing.T, n *node) {
+		withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 			n.commit(read(0))
 			pass(time.Millisecond)
 			damage(n)
@@ -102,21 +103,21 @@ func TestLogThatLostEventsStaysDown(t *testing.T) {
 }
 
 func TestCloseMendsTheLiveFile(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		n.commit(read(0))
 		pass(time.Millisecond)
 		faulttest.Must(t, n.Append(read(1)))
-		n.remove(n.dir.lines(0), n.dir.hashes(0))
+		n.remove(n.dir.Lines(0), n.dir.Hashes(0))
 		n.close().open().wantTrail("0 1 gap")
 	})
 }
 
 func TestFailedWriteCountsForNothingAndCanBeRetried(t *testing.T) {
-	dir := directory(t.TempDir())
-	s, _, err := openStore(dir, pkitest.New(t).Issue("p1", pki.Peer), segmentSize)
+	dir := logdir.Dir(t.TempDir())
+	s, _, err := openStore(dir, pkitest.New(t).Issue("p1", pki.Peer), logdir.SegmentSize)
 	faulttest.Must(t, err)
 	defer s.close()
-	readOnly, err := os.Open(dir.lines(0))
+	readOnly, err := os.Open(dir.Lines(0))
 	faulttest.Must(t, err)
 	faulttest.Must(t, s.live.file.Close())
 	s.live.file = readOnly
@@ -126,7 +127,7 @@ func TestFailedWriteCountsForNothingAndCanBeRetried(t *testing.T) {
 		t.Fatalf("wrote %d bytes: %v", written, err)
 	}
 	faulttest.Must(t, s.live.attach())
-	if written, err := s.write([]byte(text)); written != len(text) || err != nil || disktest.Read(t, dir.lines(0)) != text {
+	if written, err := s.write([]byte(text)); written != len(text) || err != nil || disktest.Read(t, dir.Lines(0)) != text {
 		t.Fatalf("wrote %d bytes: %v", written, err)
 	}
 }

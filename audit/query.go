@@ -7,13 +7,12 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"math"
-	"os"
 	"path/filepath"
 	"sort"
 	"time"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
 )
 
 // Page is a part of a query's answer. The answer is complete once Next reaches
@@ -37,7 +36,7 @@ func (l *Log) Query(ctx context.Context, f Filter, from uint64, maxBytes int) (P
 	if from >= x.end {
 		return Page{Next: x.end, End: x.end}, nil
 	}
-	q := query{dir: l.dir, extent: x, from: from, since: f.Since, pattern: f.pattern(), lines: newLineReader(nil)}
+	q := query{dir: l.dir, extent: x, from: from, since: f.Since, until: f.Until, pattern: f.pattern(), lines: logdir.NewLineReader(nil)}
 	return q.page(maxBytes)
 }
 
@@ -61,28 +60,34 @@ func (l *Log) settledExtent(ctx context.Context) (extent, error) {
 // query reads one page from one segment. Seqs and times both rise through the
 // log, so it finds its start by bisection: among segments, then among bytes.
 type query struct {
-	dir directory
+	dir logdir.Dir
 	extent
 	from    uint64
 	since   time.Time
+	until   time.Time
 	pattern pattern
 	lines   *bufio.Reader
 }
 
 func (q *query) page(maxBytes int) (Page, error) {
 	i := q.findSegment()
-	first, end, size := q.firsts[i], q.end, q.liveSize
-	file, err := os.Open(q.dir.lines(first))
-	isLive := i == len(q.firsts)-1
-	if errors.Is(err, fs.ErrNotExist) && !isLive {
-		return Page{}, q.dir.unverified("%s is missing", filepath.Base(q.dir.lines(first)))
-	}
-	if err != nil {
+	first, end := q.firsts[i], q.end
+	file, err := q.dir.Open(first)
+	isLive, isGone := i == len(q.firsts)-1, errors.Is(err, fs.ErrNotExist)
+	switch {
+	case isGone && q.findSegment() > i: // Retention has just taken it.
+		return q.page(maxBytes)
+	case isGone && !isLive:
+		return Page{}, unverified(q.dir, "%s is missing", filepath.Base(q.dir.Lines(first)))
+	case errors.Is(err, fault.Unverified):
+		return Page{}, unverified(q.dir, "%s is damaged", filepath.Base(q.dir.Packed(first)))
+	case err != nil:
 		return Page{}, fault.Unavailable.Errorf("cannot read the audit log: %w", err)
 	}
 	defer file.Close()
+	size := min(q.liveSize, file.Size())
 	if !isLive {
-		end, size = q.firsts[i+1], math.MaxInt64
+		end, size = q.firsts[i+1], file.Size()
 	}
 	offset, seq := q.findLine(file, first, size)
 	if seq < first || seq >= end {
@@ -96,11 +101,15 @@ func (q *query) page(maxBytes int) (Page, error) {
 		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, bufio.ErrBufferFull) {
 			return Page{}, err
 		}
-		if seq, ok := seqOf(line); err != nil || !ok || seq != page.Next {
-			return Page{}, q.dir.unverified("event %d is missing or damaged", page.Next)
+		if seq, ok := logdir.SeqOf(line); err != nil || !ok || seq != page.Next {
+			return Page{}, unverified(q.dir, "event %d is missing or damaged", page.Next)
 		}
 		scanned += len(line)
 		line = line[:len(line)-1]
+		if !q.until.IsZero() && !logdir.TimeOf(line).Before(q.until) {
+			page.Next = q.end
+			break
+		}
 		if started = started || q.wants(line); !started || !q.pattern.match(line) {
 			continue
 		}
@@ -115,8 +124,8 @@ func (q *query) page(maxBytes int) (Page, error) {
 // wants reports whether a line is at or after the query's start. A damaged field
 // counts as that: bisection then stops before it, and it is not passed over in silence.
 func (q *query) wants(line []byte) bool {
-	seq, ok := seqOf(line)
-	at := timeOf(line)
+	seq, ok := logdir.SeqOf(line)
+	at := logdir.TimeOf(line)
 	return !ok || seq >= q.from && (at.IsZero() || !at.Before(q.since))
 }
 
@@ -127,36 +136,26 @@ func (q *query) findSegment() int {
 	i := sort.Search(live, func(i int) bool {
 		return q.firsts[i+1] > q.from && (q.since.IsZero() || q.startsInTime(q.firsts[i+1]))
 	})
-	if i == live || q.exists(q.firsts[i]) {
+	if i == live || q.dir.Has(q.firsts[i]) {
 		return i
 	}
 	oldest := 0
-	for oldest < live && !q.exists(q.firsts[oldest]) {
+	for oldest < live && !q.dir.Has(q.firsts[oldest]) {
 		oldest++
 	}
 	return max(i, oldest)
 }
 
-func (q *query) exists(first uint64) bool {
-	_, err := os.Stat(q.dir.lines(first))
-	return !errors.Is(err, fs.ErrNotExist)
-}
-
 // startsInTime is false only if a segment is known to start before q.since.
 func (q *query) startsInTime(first uint64) bool {
-	head, _ := readUpTo(q.dir.lines(first), int64(len(linePrefix)+len(timeLayout)))
-	at := timeOf(head)
+	at := q.dir.Begins(first)
 	return at.IsZero() || !at.Before(q.since)
 }
 
 // findLine returns the offset and seq of a line shortly before the query's start.
-func (q *query) findLine(file *os.File, first uint64, size int64) (offset int64, seq uint64) {
-	info, err := file.Stat()
-	if err != nil {
-		return 0, first
-	}
+func (q *query) findLine(file io.ReaderAt, first uint64, size int64) (offset int64, seq uint64) {
 	offset, seq = 0, first
-	for low, high := int64(0), min(size, info.Size()); high-low > maxLineSize/16; {
+	for low, high := int64(0), size; high-low > logdir.MaxLine/16; {
 		middle := low + (high-low)/2
 		q.lines.Reset(io.NewSectionReader(file, middle, size-middle))
 		partial, errPartial := q.lines.ReadSlice('\n')
@@ -166,7 +165,7 @@ func (q *query) findLine(file *os.File, first uint64, size int64) (offset int64,
 			continue
 		}
 		low, offset = middle, middle+int64(len(partial))
-		seq, _ = seqOf(line)
+		seq, _ = logdir.SeqOf(line)
 	}
 	return offset, seq
 }

@@ -11,6 +11,7 @@ import (
 
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/logdir"
 	"example.com/orthant/pki"
 )
 
@@ -50,7 +51,7 @@ func TestQueryAgreesWithAPlainScan(t *testing.T) {
 			}
 			found += len(got)
 		}
-		if firsts, _ := n.dir.segments(); len(firsts) < 4 || found < 3000 {
+		if firsts, _ := n.dir.Segments(); len(firsts) < 4 || found < 3000 {
 			t.Errorf("only %d events were found, in %d segments", found, len(firsts))
 		}
 	})
@@ -58,7 +59,7 @@ func TestQueryAgreesWithAPlainScan(t *testing.T) {
 
 func TestQueryReadsABoundedPartOfTheLog(t *testing.T) {
 	t.Parallel()
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		large := read(0)
 		large.Key = strings.Repeat("k", maxKeySize)
 		n.commit(append(slices.Repeat([]Event{large}, maxScanSize/maxKeySize), read(1))...)
@@ -73,7 +74,7 @@ func TestQueryReadsABoundedPartOfTheLog(t *testing.T) {
 }
 
 func TestQueryEndsWithItsContext(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		if _, err := n.Query(ctx, Filter{}, 0, 1); !errors.Is(err, context.Canceled) {
@@ -85,7 +86,7 @@ func TestQueryEndsWithItsContext(t *testing.T) {
 func TestOldestSegmentsMayBeArchived(t *testing.T) {
 	withLog(t, smallSegment, func(_ *testing.T, n *node) {
 		n.commit(reads(0, 10)...)
-		n.remove(n.dir.lines(0), n.dir.hashes(0), n.dir.lines(3), n.dir.hashes(3))
+		n.remove(n.dir.Lines(0), n.dir.Hashes(0), n.dir.Lines(3), n.dir.Hashes(3))
 		n.wantTrail("6 7 8 9")
 		n.close().open().wantTrail("6 7 8 9")
 	})
@@ -94,11 +95,11 @@ func TestOldestSegmentsMayBeArchived(t *testing.T) {
 func TestQueryReportsAHole(t *testing.T) {
 	t.Parallel()
 	for name, damage := range map[string]func(*node){
-		"a segment removed": func(n *node) { n.remove(n.dir.lines(3)) },
-		"a segment emptied": func(n *node) { n.edit(n.dir.lines(3), func(string) string { return "" }) },
-		"a line removed":    func(n *node) { n.edit(n.dir.lines(3), replacing(n.storedLines()[4]+"\n", "")) },
-		"a line repeated":   func(n *node) { n.edit(n.dir.lines(3), replacing("\n", "\n"+n.storedLines()[3]+"\n")) },
-		"a line flooded":    func(n *node) { n.edit(n.dir.lines(3), replacing("bob", strings.Repeat("b", maxLineSize))) },
+		"a segment removed": func(n *node) { n.remove(n.dir.Lines(3)) },
+		"a segment emptied": func(n *node) { n.edit(n.dir.Lines(3), func(string) string { return "" }) },
+		"a line removed":    func(n *node) { n.edit(n.dir.Lines(3), replacing(n.storedLines()[4]+"\n", "")) },
+		"a line repeated":   func(n *node) { n.edit(n.dir.Lines(3), replacing("\n", "\n"+n.storedLines()[3]+"\n")) },
+		"a line flooded":    func(n *node) { n.edit(n.dir.Lines(3), replacing("bob", strings.Repeat("b", logdir.MaxLine))) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withLog(t, smallSegment, func(t *testing.T, n *node) {

@@ -12,25 +12,27 @@ import (
 	"strings"
 	"time"
 
+	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
 )
 
 // openStore checks the log in dir, or starts one. If events may have been lost or
 // planted since it was last open, gap says why. A refused log is left as it was.
-func openStore(dir directory, signer Signer, segmentSize int64) (s *store, gap string, err error) {
-	marked, err := directoryFormat().Check(string(dir))
+func openStore(dir logdir.Dir, signer Signer, segmentSize int64) (s *store, gap string, err error) {
+	marked, err := logdir.Format().Check(string(dir))
 	if err != nil {
 		return nil, "", err
 	}
 	if err := os.MkdirAll(string(dir), disk.Folder); err != nil {
 		return nil, "", err
 	}
-	lock, err := disk.Claim(dir.file(lockFile))
+	lock, err := disk.Claim(dir.File(lockFile))
 	if err != nil {
 		return nil, "", err
 	}
-	s = &store{dir: dir, lock: lock, notary: notary{signer}, segmentSize: segmentSize}
+	s = &store{dir: dir, lock: lock, signer: signer, segmentSize: segmentSize}
 	if gap, err = s.load(marked); err != nil {
 		_ = s.close()
 		return nil, "", err
@@ -39,7 +41,7 @@ func openStore(dir directory, signer Signer, segmentSize int64) (s *store, gap s
 }
 
 func (s *store) load(marked bool) (gap string, err error) {
-	if s.firsts, err = s.dir.segments(); err != nil {
+	if s.firsts, err = s.dir.Segments(); err != nil {
 		return "", err
 	}
 	if !marked && len(s.firsts) > 0 {
@@ -50,7 +52,7 @@ func (s *store) load(marked bool) (gap string, err error) {
 		return "", err
 	}
 	var tail []byte
-	if len(s.firsts) == 0 && last.size == 0 {
+	if len(s.firsts) == 0 && last.Size == 0 {
 		err = s.create()
 	} else {
 		tail, err = s.resume(last)
@@ -58,7 +60,7 @@ func (s *store) load(marked bool) (gap string, err error) {
 	if err != nil {
 		return "", err
 	}
-	s.dir.removeDrafts()
+	s.dir.RemoveDrafts()
 	crashed, err := s.markRunning()
 	if err != nil {
 		return "", err
@@ -75,7 +77,7 @@ func (s *store) describeGap(crashed bool, dropped int) string {
 		doubts = append(doubts, "the log was not closed, so events that were not yet on disk may be missing")
 	}
 	if s.hasNews() {
-		doubts = append(doubts, fmt.Sprintf("events %d to %d were found outside the last checkpoint", s.checked, s.live.tree.size-1))
+		doubts = append(doubts, fmt.Sprintf("events %d to %d were found outside the last checkpoint", s.checked, s.live.tree.Size-1))
 	}
 	if dropped > 0 {
 		doubts = append(doubts, fmt.Sprintf("%d bytes after the last whole event were dropped", dropped))
@@ -83,30 +85,30 @@ func (s *store) describeGap(crashed bool, dropped int) string {
 	return strings.Join(doubts, "; ")
 }
 
-func (s *store) readCheckpoint() (checkpoint, error) {
-	signed, err := readUpTo(s.dir.file(checkpointFile), maxLineSize)
+func (s *store) readCheckpoint() (checkpoint.Checkpoint, error) {
+	signed, err := readUpTo(s.dir.File(logdir.CheckpointFile), logdir.MaxLine)
 	switch missing := errors.Is(err, fs.ErrNotExist); {
 	case missing && len(s.firsts) == 0:
-		return checkpoint{}, nil
+		return checkpoint.Checkpoint{}, nil
 	case missing:
-		return checkpoint{}, s.dir.unverified("its checkpoint is missing")
+		return checkpoint.Checkpoint{}, unverified(s.dir, "its checkpoint is missing")
 	case err != nil:
-		return checkpoint{}, err
+		return checkpoint.Checkpoint{}, err
 	}
-	last, err := s.notary.open(signed)
+	last, err := checkpoint.PartyOf(s.signer).Open(signed)
 	if err != nil {
-		return checkpoint{}, s.dir.unverified("%w", err)
+		return checkpoint.Checkpoint{}, unverified(s.dir, "%w", err)
 	}
 	return last, nil
 }
 
 // create signs the empty log first, so that segments never lack a checkpoint.
 func (s *store) create() (err error) {
-	var empty tree
-	if err := cmp.Or(directoryFormat().Mark(string(s.dir)), disk.SyncDir(s.dir.file(".."))); err != nil {
+	var empty logdir.Tree
+	if err := cmp.Or(s.dir.Begin(), disk.SyncDir(s.dir.File(".."))); err != nil {
 		return err
 	}
-	if err := s.sign(checkpoint{root: empty.root()}); err != nil {
+	if err := s.sign(checkpoint.Checkpoint{Root: empty.Root()}); err != nil {
 		return err
 	}
 	s.firsts = []uint64{0}
@@ -116,72 +118,71 @@ func (s *store) create() (err error) {
 
 // resume holds the live segment to the last checkpoint, takes in the whole
 // events after it, and returns the bytes that are left over.
-func (s *store) resume(last checkpoint) (tail []byte, err error) {
+func (s *store) resume(last checkpoint.Checkpoint) (tail []byte, err error) {
 	if len(s.firsts) == 0 {
-		return nil, s.dir.unverified("it has no events, and its checkpoint covers %d", last.size)
+		return nil, unverified(s.dir, "it has no events, and its checkpoint covers %d", last.Size)
 	}
 	first := s.firsts[len(s.firsts)-1]
-	if last.size < first {
-		return nil, s.dir.unverified("its checkpoint covers %d events, and is older than the segment that starts at %d", last.size, first)
+	if last.Size < first {
+		return nil, unverified(s.dir, "its checkpoint covers %d events, and is older than the segment that starts at %d", last.Size, first)
 	}
 	base, err := s.readBase(first)
 	if err != nil {
 		return nil, err
 	}
-	// Twice the size that the log writes leaves room for any tail.
-	lines, err := readUpTo(s.dir.lines(first), 2*segmentSize)
+	lines, err := readUpTo(s.dir.Lines(first), logdir.MaxSegment)
 	if err != nil {
 		return nil, err
 	}
-	live := newSegment(s.dir, base, last.time)
+	live := newSegment(s.dir, base, last.Time)
 	for line := range bytes.Lines(lines) {
-		if live.tree.size == last.size || line[len(line)-1] != '\n' {
+		if live.tree.Size == last.Size || line[len(line)-1] != '\n' {
 			break
 		}
 		live.include(line)
 	}
 	switch {
-	case live.tree.size < last.size:
-		return nil, s.dir.unverified("it has %d events, and its checkpoint covers %d", live.tree.size, last.size)
-	case live.tree.root() != last.root:
-		return nil, s.dir.unverified("%s or its hashes differ from the checkpoint", filepath.Base(live.path()))
+	case live.tree.Size < last.Size:
+		return nil, unverified(s.dir, "it has %d events, and its checkpoint covers %d", live.tree.Size, last.Size)
+	case live.tree.Root() != last.Root:
+		return nil, unverified(s.dir, "%s or its hashes differ from the checkpoint", filepath.Base(live.path()))
 	}
 	for line := range bytes.Lines(lines[live.size:]) {
 		text, whole := bytes.CutSuffix(line, []byte{'\n'})
 		e, err := ParseEvent(text)
-		if seq, ok := seqOf(text); !whole || err != nil || !ok || seq != live.tree.size ||
-			!timeOf(text).Equal(e.Time) || e.Time.Before(live.last) || e.Node != s.notary.signer.Identity().Name {
+		if seq, ok := logdir.SeqOf(text); !whole || err != nil || !ok || seq != live.tree.Size ||
+			!logdir.TimeOf(text).Equal(e.Time) || e.Time.Before(live.last) || e.Node != s.signer.Identity().Name {
 			break
 		}
 		live.include(line)
 		live.last = e.Time
 	}
-	s.live, s.checked = live, last.size
+	s.live, s.checked = live, last.Size
 	return lines[live.size:], live.attach()
 }
 
-func (s *store) readBase(first uint64) (tree, error) {
+func (s *store) readBase(first uint64) (logdir.Tree, error) {
 	if first == 0 {
-		return tree{}, nil
+		return logdir.Tree{}, nil
 	}
-	file, err := os.Open(s.dir.hashes(first))
+	file, err := os.Open(s.dir.Hashes(first))
 	if errors.Is(err, fs.ErrNotExist) {
-		return tree{}, s.dir.unverified("%s is missing", filepath.Base(s.dir.hashes(first)))
+		return logdir.Tree{}, unverified(s.dir, "%s is missing", filepath.Base(s.dir.Hashes(first)))
 	}
 	if err != nil {
-		return tree{}, err
+		return logdir.Tree{}, err
 	}
 	defer file.Close()
-	base, err := readTree(file, first)
+	base, err := logdir.ReadTree(file, first)
 	if err != nil {
-		return tree{}, s.dir.unverified("cannot read %s: %w", filepath.Base(file.Name()), err)
+		return logdir.Tree{}, unverified(s.dir, "cannot read %s: %w", filepath.Base(file.Name()), err)
 	}
 	return base, nil
 }
 
 // markRunning needs no free space, so that a node starts on a full disk.
 func (s *store) markRunning() (wasRunning bool, err error) {
-	file, err := os.OpenFile(s.dir.file(runningFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, disk.Secret)
+	file, err := os.OpenFile(s.dir.File(runningFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, disk.Secret)
 	if errors.Is(err, fs.ErrExist) {
 		return true, nil
 	}
@@ -196,7 +197,7 @@ func (s *store) markRunning() (wasRunning bool, err error) {
 // torn line may hold evidence, and is kept.
 func (s *store) dropTail(tail []byte) error {
 	if bytes.IndexByte(tail, '\n') >= 0 {
-		if err := disk.Replace(s.dir.aside(s.live.tree.size), tail, disk.Secret); err != nil {
+		if err := disk.Replace(s.dir.Aside(s.live.tree.Size), tail, disk.Secret); err != nil {
 			return err
 		}
 	}

@@ -9,19 +9,22 @@ import (
 	"os"
 	"time"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/logdir"
 )
 
 // segment is the live segment: the last of a log, and the only one that grows.
 // Its fields describe what is safely on disk. A failed method can be retried.
 type segment struct {
-	dir      directory
+	dir      logdir.Dir
 	file     *os.File
 	identity fs.FileInfo // of file
 	size     int64
-	base     tree      // of the events before this segment
-	tree     tree      // with this segment's too
-	last     time.Time // of the log's last event
+	base     logdir.Tree // of the events before this segment
+	tree     logdir.Tree // with this segment's too
+	last     time.Time   // of the log's last event
 
 	hashes []byte // what belongs in the hashes file
 	saved  int    // how much of that is there
@@ -29,23 +32,23 @@ type segment struct {
 
 // createSegment starts an empty segment after base. The hashes go first, because
 // they are what ties a segment to those before it.
-func createSegment(dir directory, base tree, last time.Time) (*segment, error) {
-	if err := disk.Replace(dir.hashes(base.size), base.appendPeaks(nil), disk.Secret); err != nil {
+func createSegment(dir logdir.Dir, base logdir.Tree, last time.Time) (*segment, error) {
+	if err := disk.Replace(dir.Hashes(base.Size), base.AppendPeaks(nil), disk.Secret); err != nil {
 		return nil, err
 	}
-	if err := disk.Replace(dir.lines(base.size), nil, disk.Secret); err != nil {
+	if err := disk.Replace(dir.Lines(base.Size), nil, disk.Secret); err != nil {
 		return nil, err
 	}
 	s := newSegment(dir, base, last)
 	return s, s.attach()
 }
 
-func newSegment(dir directory, base tree, last time.Time) *segment {
-	hashes := base.appendPeaks(nil)
-	return &segment{dir: dir, base: base.clone(), tree: base.clone(), last: last, hashes: hashes, saved: len(hashes)}
+func newSegment(dir logdir.Dir, base logdir.Tree, last time.Time) *segment {
+	hashes := base.AppendPeaks(nil)
+	return &segment{dir: dir, base: base.Clone(), tree: base.Clone(), last: last, hashes: hashes, saved: len(hashes)}
 }
 
-func (s *segment) path() string { return s.dir.lines(s.base.size) }
+func (s *segment) path() string { return s.dir.Lines(s.base.Size) }
 
 // attach opens the file that is at the segment's path now.
 func (s *segment) attach() error {
@@ -86,13 +89,13 @@ func (s *segment) write(lines []byte) error {
 	for line = range bytes.Lines(lines) {
 		s.include(line)
 	}
-	s.last = timeOf(line)
+	s.last = logdir.TimeOf(line)
 	return nil
 }
 
 // include accounts for a line that is on disk, newline and all.
 func (s *segment) include(line []byte) {
-	s.hashes = s.tree.add(line[:len(line)-1], s.hashes)
+	s.hashes = s.tree.Add(tlog.RecordHash(line[:len(line)-1]), s.hashes)
 	s.size += int64(len(line))
 }
 
@@ -114,7 +117,7 @@ func (s *segment) check(size int64) error {
 // restore puts the segment back at its path from the file that is still open,
 // provided that this holds every event, and keeps whatever took its place.
 func (s *segment) restore() error {
-	if marked, err := directoryFormat().Check(string(s.dir)); err != nil || !marked {
+	if marked, err := logdir.Format().Check(string(s.dir)); err != nil || !marked {
 		return fmt.Errorf("directory %s was deleted or replaced", s.dir)
 	}
 	lines := make([]byte, s.size)
@@ -125,10 +128,10 @@ func (s *segment) restore() error {
 	for line := range bytes.Lines(lines) {
 		again.include(line)
 	}
-	if !bytes.HasSuffix(lines, []byte{'\n'}) && s.size > 0 || again.tree.root() != s.tree.root() {
+	if !bytes.HasSuffix(lines, []byte{'\n'}) && s.size > 0 || again.tree.Root() != s.tree.Root() {
 		return fmt.Errorf("live file %s was overwritten", s.path())
 	}
-	err := os.Link(s.path(), s.dir.aside(s.tree.size))
+	err := os.Link(s.path(), s.dir.Aside(s.tree.Size))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
@@ -141,7 +144,7 @@ func (s *segment) restore() error {
 // saveHashes brings the hashes file up to date. It does not sync, since Open
 // computes a live segment's hashes from its lines.
 func (s *segment) saveHashes() error {
-	path := s.dir.hashes(s.base.size)
+	path := s.dir.Hashes(s.base.Size)
 	if info, err := os.Stat(path); err != nil || info.Size() < int64(s.saved) {
 		return s.replaceHashes()
 	}
@@ -159,7 +162,7 @@ func (s *segment) saveHashes() error {
 
 // replaceHashes writes the whole hashes file, for good.
 func (s *segment) replaceHashes() error {
-	if err := disk.Replace(s.dir.hashes(s.base.size), s.hashes, disk.Secret); err != nil {
+	if err := disk.Replace(s.dir.Hashes(s.base.Size), s.hashes, disk.Secret); err != nil {
 		return err
 	}
 	s.saved = len(s.hashes)

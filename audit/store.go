@@ -3,10 +3,20 @@ package audit
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"io"
 	"os"
 
+	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
+)
+
+const (
+	lockFile = "LOCK"
+	// runningFile is there from Open until a Close that lost nothing.
+	runningFile = "running"
 )
 
 // store is a log's files, for one goroutine. A failed method can be retried.
@@ -14,15 +24,16 @@ import (
 // Its checkpoint is never ahead of the lines on disk, and never behind the start
 // of the live segment. So the live segment alone is enough to check it.
 type store struct {
-	dir         directory
+	dir         logdir.Dir
 	lock        io.Closer
-	notary      notary
+	signer      Signer
 	segmentSize int64
 
-	firsts  []uint64 // of every segment; only ever appended to, so readers may share it
+	firsts  []uint64 // of the segments; no element ever changes, so readers may share it
 	live    *segment
 	checked uint64 // the size of the checkpoint on disk
 	astray  bool   // whether the live file has to be restored
+	ended   bool   // whether the next segment has to be started before any write
 }
 
 // extent is what a reader may rely on.
@@ -32,7 +43,7 @@ type extent struct {
 	end      uint64
 }
 
-func (s *store) extent() extent { return extent{s.firsts, s.live.size, s.live.tree.size} }
+func (s *store) extent() extent { return extent{s.firsts, s.live.size, s.live.tree.Size} }
 
 // write adds whole lines, and returns how many of their bytes are safely on
 // disk. With no lines it still checks the live file.
@@ -41,7 +52,7 @@ func (s *store) write(lines []byte) (written int, err error) {
 		return 0, err
 	}
 	for written < len(lines) {
-		if s.live.size >= s.segmentSize {
+		if s.ended || s.live.size >= s.segmentSize {
 			if err := s.rotate(); err != nil {
 				return written, err
 			}
@@ -69,6 +80,9 @@ func (s *store) checkLive() error {
 }
 
 func (s *store) rotate() error {
+	if s.ended = s.live.size > 0; !s.ended {
+		return nil
+	}
 	if err := s.live.replaceHashes(); err != nil {
 		return err
 	}
@@ -80,29 +94,32 @@ func (s *store) rotate() error {
 		return err
 	}
 	s.live.file.Close()
-	s.live, s.firsts = next, append(s.firsts, next.base.size)
+	for len(s.firsts) > 1 && !s.dir.Has(s.firsts[0]) {
+		s.firsts = s.firsts[1:]
+	}
+	s.live, s.firsts, s.ended = next, append(s.firsts, next.base.Size), false
 	return nil
 }
 
-func (s *store) hasNews() bool { return s.checked < s.live.tree.size }
+func (s *store) hasNews() bool { return s.checked < s.live.tree.Size }
 
 // checkpoint signs everything that has been written.
 func (s *store) checkpoint() error {
 	if err := s.live.saveHashes(); err != nil {
 		return err
 	}
-	return s.sign(checkpoint{size: s.live.tree.size, root: s.live.tree.root(), time: s.live.last})
+	return s.sign(checkpoint.Checkpoint{Size: s.live.tree.Size, Root: s.live.tree.Root(), Time: s.live.last})
 }
 
-func (s *store) sign(c checkpoint) error {
-	signed, err := s.notary.seal(c)
+func (s *store) sign(c checkpoint.Checkpoint) error {
+	signed, err := checkpoint.Sign(s.signer, c)
 	if err != nil {
 		return err
 	}
-	if err := disk.Replace(s.dir.file(checkpointFile), signed, disk.Secret); err != nil {
+	if err := disk.Replace(s.dir.File(logdir.CheckpointFile), signed, disk.Secret); err != nil {
 		return err
 	}
-	s.checked = c.size
+	s.checked = c.Size
 	return nil
 }
 
@@ -111,7 +128,7 @@ func (s *store) finish() error {
 	if err := s.checkpoint(); err != nil {
 		return err
 	}
-	return os.RemoveAll(s.dir.file(runningFile))
+	return os.RemoveAll(s.dir.File(runningFile))
 }
 
 func (s *store) close() error {
@@ -119,4 +136,9 @@ func (s *store) close() error {
 		return s.lock.Close()
 	}
 	return cmp.Or(s.live.file.Close(), s.lock.Close())
+}
+
+func unverified(dir logdir.Dir, format string, args ...any) error {
+	return fault.Unverified.Errorf("audit log %s fails its check: %w", dir, fmt.Errorf(format, args...)).
+		WithHint("restore the directory from a backup, or move it aside as evidence and restart to begin a new log")
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"example.com/orthant/internal/logdir"
 )
 
 func (n *node) refuse(remote string, times int) {
@@ -28,7 +30,7 @@ func (n *node) wantRefusals(want ...string) {
 }
 
 func TestStrangerCausesTwoEventsAMinute(t *testing.T) {
-	withLog(t, segmentSize, func(_ *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(_ *testing.T, n *node) {
 		const first, rest = "127.0.0.2:1 1 no certificate", "127.0.0.2:3 1000 no certificate"
 		n.refuse("127.0.0.2:1", 1)
 		pass(time.Second)
@@ -49,7 +51,7 @@ func TestStrangerCausesTwoEventsAMinute(t *testing.T) {
 }
 
 func TestManyStrangersAreAllCountedInFewEvents(t *testing.T) {
-	withLog(t, segmentSize, func(t *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(t *testing.T, n *node) {
 		const sources = 2000
 		for range 2 {
 			for i := range sources {
@@ -68,7 +70,7 @@ func TestManyStrangersAreAllCountedInFewEvents(t *testing.T) {
 }
 
 func TestStrangersCauseIsCutOrSupplied(t *testing.T) {
-	withLog(t, segmentSize, func(_ *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(_ *testing.T, n *node) {
 		n.Stranger(netip.MustParseAddrPort("127.0.0.2:1"), errors.New(strings.Repeat("x", 5000)))
 		n.Stranger(netip.MustParseAddrPort("[::1]:1"), nil)
 		pass(time.Second)
@@ -77,7 +79,7 @@ func TestStrangersCauseIsCutOrSupplied(t *testing.T) {
 }
 
 func TestStrangersAreCountedThroughAnOutage(t *testing.T) {
-	withLog(t, segmentSize, func(_ *testing.T, n *node) {
+	withLog(t, logdir.SegmentSize, func(_ *testing.T, n *node) {
 		n.signer.set(func() error { return errors.New("broken") })
 		n.commit(read(0))
 		pass(time.Second)

@@ -32,6 +32,7 @@ func (l *Log) run(s *store) {
 			return
 		case <-l.wake:
 		case <-ticker.C:
+			l.runErrands(s)
 		}
 		err := l.flush(s)
 		if err == nil && s.hasNews() && time.Since(signed) >= checkpointInterval {

@@ -2,32 +2,19 @@ package client
 
 import (
 	"context"
-	"errors"
 	"iter"
-	"slices"
-	"strings"
-	"sync"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"example.com/orthant/audit"
-	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/evidence"
 	"example.com/orthant/internal/ledger"
-	"example.com/orthant/internal/wire"
+	"example.com/orthant/internal/trail"
 	"example.com/orthant/pki"
-	"example.com/orthant/transport"
-)
-
-const (
-	// A peer reads a few megabytes for one page.
-	auditPageTimeout = 10 * time.Second
-	// Only its peer knows how long a log is, and a liar's never ends.
-	auditLogPatience = time.Minute
 )
 
 // Audit yields the events in all peers' logs that match filter, in time order.
-// Only an auditor may. A call appears once for each replica that decided it.
+// Only an auditor may. A call appears once for each replica that decided it; see
+// [Client.SearchAudit] for the whole trail, with each call once.
 //
 // If a log could not be read to its end, the events of the others still come, and
 // then one error that names the peers concerned. Unless ctx has a deadline, that
@@ -35,137 +22,107 @@ const (
 // the client from within the loop.
 func (c *Client) Audit(ctx context.Context, filter audit.Filter) iter.Seq2[audit.Event, error] {
 	return func(yield func(audit.Event, error) bool) {
-		end, err := c.begin()
-		if err != nil {
-			yield(audit.Event{}, err)
-			return
-		}
-		defer end()
-		logs, err := c.openLogs(ctx, filter)
-		if err != nil {
-			yield(audit.Event{}, err)
-			return
-		}
-		for {
-			var earliest *peerLog
-			for _, log := range logs {
-				if log.fill(ctx); len(log.events) > 0 && (earliest == nil || log.events[0].Time.Before(earliest.events[0].Time)) {
-					earliest = log
+		err := c.readLogs(ctx, nil, func(reading *trail.Reading) error {
+			search := reading.Search(ctx, reading.Peers(), filter)
+			for event := range search.Events(ctx) {
+				if !yield(event, nil) {
+					return nil
 				}
 			}
-			if earliest == nil {
-				break
-			}
-			if !yield(earliest.events[0], nil) {
-				return
-			}
-			earliest.events = earliest.events[1:]
-		}
-		if err := incomplete(logs); err != nil {
+			return search.Incomplete(func(trail.Source) bool { return false })
+		})
+		if err != nil {
 			yield(audit.Event{}, err)
 		}
 	}
 }
 
-func (c *Client) openLogs(ctx context.Context, filter audit.Filter) ([]*peerLog, error) {
-	results, err := c.probe(ctx, (*ledger.State).Peers)
-	if err != nil {
-		return nil, err
-	}
-	var logs []*peerLog
-	var firstPages sync.WaitGroup
-	for _, peer := range c.view.State().Peers() {
-		log := &peerLog{view: c.view, peer: peer, filter: filter, err: results.of(peer)}
-		logs = append(logs, log)
-		firstPages.Go(func() { log.fill(ctx) })
-	}
-	firstPages.Wait()
-	return logs, nil
+// AuditQuery says what to look for in the audit trail.
+type AuditQuery struct {
+	audit.Filter
+	Nodes  []string // whose logs to read, where the CA's is "ca"; all if empty
+	Each   bool     // give each event an entry of its own
+	Follow bool     // go on with new events until the context ends
+
+	// Missed, if set, hears of each log that does not answer and need not: the CA's and the
+	// gateways' unless they are among Nodes, and any while following. Without it, a search
+	// ends with an error for those too.
+	Missed func(error)
+	// Idle, if set, is called while following, whenever no entry is ready.
+	Idle func()
 }
 
-// incomplete says which logs are missing. A denial is the answer only if no peer
-// has shown its log, or one peer could pass its silence off as that.
-func incomplete(logs []*peerLog) error {
-	var causes []string
-	var denial error
-	for _, log := range logs {
-		if log.err != nil {
-			causes = append(causes, log.err.Error())
+// SearchAudit is [Client.Audit] for the logs of peers, gateways and the CA, with one entry
+// for each call. It takes each log at its keeper's word: see [Client.VerifyAudit].
+func (c *Client) SearchAudit(ctx context.Context, query AuditQuery) iter.Seq2[audit.Entry, error] {
+	return func(yield func(audit.Entry, error) bool) {
+		err := c.readLogs(ctx, query.Nodes, func(reading *trail.Reading) error {
+			return reading.Query(ctx, trail.Query{
+				Filter: query.Filter, Each: query.Each, Follow: query.Follow, Missed: query.Missed, Idle: query.Idle,
+			}, func(entry audit.Entry) bool { return yield(entry, nil) })
+		})
+		if err != nil {
+			yield(audit.Entry{}, err)
 		}
-		if errors.Is(log.err, fault.Denied) {
-			denial = log.err
-		}
-	}
-	switch {
-	case len(causes) == 0:
-		return nil
-	case denial != nil && !slices.ContainsFunc(logs, func(log *peerLog) bool { return log.started }):
-		return denial
-	}
-	return fault.Unavailable.Errorf("%d of %d logs are missing or cut short: %s", len(causes), len(logs), strings.Join(causes, "; "))
-}
-
-// caller is the part of a view that reading a log takes.
-type caller interface {
-	Call(ctx context.Context, peer pki.Name, lane transport.Lane, method transport.Method, request, reply proto.Message) error
-	Judge(sender pki.Name, result error) error
-}
-
-// peerLog reads one peer's log, up to where that ended when the reading began.
-type peerLog struct {
-	view   caller
-	peer   pki.Name
-	filter audit.Filter
-
-	events    []audit.Event
-	started   bool
-	next, end uint64
-	waited    time.Duration
-	err       error
-}
-
-// fill fetches pages until there is an event, the end, or an error.
-func (l *peerLog) fill(ctx context.Context) {
-	for len(l.events) == 0 && l.err == nil && (!l.started || l.next < l.end) {
-		if _, bounded := ctx.Deadline(); !bounded && l.waited >= auditLogPatience {
-			l.err = fault.Unavailable.Errorf("%s: no end after %s, and no timeout was given", l.peer, auditLogPatience)
-			return
-		}
-		asked := time.Now()
-		l.err = l.fetch(ctx)
-		l.waited += time.Since(asked)
 	}
 }
 
-func (l *peerLog) fetch(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, auditPageTimeout)
-	defer cancel()
-	query := &wire.AuditRequest{
-		Subject: string(l.filter.Subject), Key: l.filter.Key, Action: l.filter.Action, Outcome: string(l.filter.Outcome), From: l.next,
-	}
-	if !l.filter.Since.IsZero() {
-		query.SinceMicros = l.filter.Since.UnixMicro()
-	}
-	var page wire.AuditReply
-	if err := l.view.Call(ctx, l.peer, transport.Data, wire.MethodAudit, query, &page); err != nil {
+// AuditScope says how much of the audit trail is to be proved. The zero value is all of it.
+type AuditScope struct {
+	Nodes []string // as in AuditQuery
+	// Since starts the period. Each log must reach back to it, or to its own start. A break that
+	// its witnesses saw earlier, as when a disk was lost, is noted and does not fail it.
+	Since time.Time
+}
+
+// VerifyAudit holds each log to its own checkpoint and to those that its witnesses have kept.
+// It returns the verdicts along with [ErrUnverified] if a log fails, or else [ErrUnavailable]
+// if one is incomplete. If visit is set, it is shown the period's events in time order as they
+// are checked, and so before it is known whether their log fails.
+func (c *Client) VerifyAudit(ctx context.Context, scope AuditScope, visit func(audit.Event)) (verdicts []audit.Verdict, _ error) {
+	err := c.gather(ctx, scope, func(gathered *evidence.Trail) error {
+		verdicts = gathered.Verify(ctx, visit)
+		return evidence.Outcome(verdicts)
+	})
+	return verdicts, err
+}
+
+// ExportAudit copies the logs and all that proves them into a new or empty directory, for
+// "peer audit verify" on any machine. If a log does not answer, the export says so, and the
+// error is [ErrUnavailable].
+func (c *Client) ExportAudit(ctx context.Context, scope AuditScope, dir string) error {
+	if err := evidence.CheckVacant(dir); err != nil {
 		return err
 	}
-	if !l.started {
-		l.started, l.end = true, page.GetEnd()
-	}
-	if page.GetNext() <= l.next && l.next < l.end {
-		return l.view.Judge(l.peer, wire.ErrMalformed)
-	}
-	l.next = page.GetNext()
-	for _, line := range page.GetLines() {
-		// A peer may say what it likes of itself, but not put words in another's log.
-		event, err := audit.ParseEvent(line)
-		if err != nil || event.Node != l.peer {
-			return l.view.Judge(l.peer, wire.ErrMalformed)
+	return c.gather(ctx, scope, func(gathered *evidence.Trail) error { return gathered.Export(ctx, dir, c.view.Self()) })
+}
+
+func (c *Client) gather(ctx context.Context, scope AuditScope, use func(*evidence.Trail) error) error {
+	return c.readLogs(ctx, scope.Nodes, func(reading *trail.Reading) error {
+		gathered, err := evidence.Gather(ctx, reading, scope.Since)
+		if err != nil {
+			return err
 		}
-		if event.Seq < l.end && l.filter.Match(event) {
-			l.events = append(l.events, event)
+		return use(gathered)
+	})
+}
+
+func (c *Client) readLogs(ctx context.Context, nodes []string, use func(*trail.Reading) error) error {
+	names := make([]pki.Name, len(nodes))
+	for i, node := range nodes {
+		var err error
+		if names[i], err = pki.ParseName(node); err != nil {
+			return err
 		}
 	}
-	return nil
+	end, err := c.begin()
+	if err != nil {
+		return err
+	}
+	defer end()
+	results, err := c.probe(ctx, (*ledger.State).Peers)
+	if err != nil {
+		return err
+	}
+	return use(trail.NewReading(c.view, names, results.of))
 }

@@ -27,7 +27,9 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/quorum"
+	"example.com/orthant/internal/witness"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
@@ -55,6 +57,7 @@ type Client struct {
 	keeper      *enroll.Keeper
 	view        *cluster.View
 	quorum      *quorum.Client
+	trail       *loghost.Host // of a gateway, or nil
 	route       Route
 	consistency Consistency
 
@@ -124,9 +127,14 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 			return nil, err
 		}
 	}
-	endpoint, err := transport.New(transport.Config{Credential: credential, Conn: config.Conn, Linger: linger})
+	line := transport.Config{Credential: credential, Conn: config.Conn, Linger: linger}
+	trail, err := openTrail(config, &line)
 	if err != nil {
-		return nil, err
+		return nil, abandon(config, err)
+	}
+	endpoint, err := transport.New(line)
+	if err != nil {
+		return nil, errors.Join(err, closeTrail(trail))
 	}
 	keeper.OnChange(endpoint.Update)
 	view := cluster.New(cluster.Config{
@@ -134,24 +142,30 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
 	c := &Client{
-		dir: config.Dir, keeper: keeper, view: view, quorum: quorum.New(view), route: config.Route, consistency: config.Consistency, open: &sync.RWMutex{},
+		dir: config.Dir, keeper: keeper, view: view, quorum: quorum.New(view), trail: trail,
+		route: config.Route, consistency: config.Consistency, open: &sync.RWMutex{},
 	}
-	var renewing sync.WaitGroup
+	var loops sync.WaitGroup
+	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
-	renewing.Go(func() { keeper.Run(life, cmp.Or(config.Log, slog.New(slog.DiscardHandler))) })
+	loops.Go(func() { keeper.Run(life, log) })
 	c.close = sync.OnceValue(func() error {
 		c.open.Lock()
 		c.quorum.Wait()
 		stop()
-		renewing.Wait()
+		loops.Wait()
 		_ = scores.Save() // as after an offence
 		defer keeper.Close()
 		defer mirror.Close()
-		return endpoint.Close()
+		return errors.Join(endpoint.Close(), closeTrail(trail))
 	})
 	if err := view.Connect(ctx); err != nil {
 		_ = c.Close() // err is what the caller needs
 		return nil, err
+	}
+	if trail != nil {
+		loops.Go(func() { trail.KeepTending(life, loghost.DefaultRetention(), log) })
+		loops.Go(func() { witness.KeepAttending(life, view, log) })
 	}
 	return c, nil
 }

@@ -27,6 +27,10 @@ type Config struct {
 	Consistency Consistency
 	// Log, if set, hears of renewals of the certificate, and of why one fails.
 	Log *slog.Logger
+	// AuditLog has a gateway keep a log of its own in Dir, which only one client can at a time.
+	// Peers witness it and auditors read it, by calling the socket that the client sends from.
+	AuditLog bool
+
 	// Conn, if set, is the UDP socket to send from. The client closes it.
 	Conn net.PacketConn
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
@@ -114,21 +115,25 @@ func (c *Client) RevokeToken(ctx context.Context, idOrSecret string) error {
 // user's rights, as far as the token goes, and are logged under both names. It shares c's
 // sessions, needs no closing, and ends when c does. It cannot open sealed values.
 func (c *Client) As(ctx context.Context, secret string) (*Client, error) {
-	token, err := delegation.ParseToken(secret)
-	if err != nil {
-		return nil, err
-	}
-	proof := token.Proof()
-	if c.view.State().Delegation(proof.ID()) == nil {
-		if err := c.onCluster(ctx, func(context.Context) error { return nil }); err != nil {
-			return nil, err
-		}
-	}
-	user, err := c.view.ActingFor(c.view.Name(), proof.ID())
-	if err != nil {
+	user, proof, err := c.redeem(ctx, secret)
+	if err := c.logToken(user, err); err != nil {
 		return nil, err
 	}
 	acting := *c
 	acting.quorum, acting.close = c.quorum.For(record.Agency{User: user.Name, Proof: proof}), func() error { return nil }
 	return &acting, nil
+}
+
+func (c *Client) redeem(ctx context.Context, secret string) (user cluster.Principal, proof delegation.Proof, _ error) {
+	token, err := delegation.ParseToken(secret)
+	if err != nil {
+		return user, proof, err
+	}
+	if proof = token.Proof(); c.view.State().Delegation(proof.ID()) == nil {
+		if err := c.onCluster(ctx, func(context.Context) error { return nil }); err != nil {
+			return user, proof, err
+		}
+	}
+	user, err = c.view.ActingFor(c.view.Name(), proof.ID())
+	return user, proof, err
 }

@@ -101,7 +101,7 @@ func TestPeersThatCannotStart(t *testing.T) {
 	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
 	for _, file := range []string{"p0/data/FORMAT", "p0/data/audit/FORMAT"} {
 		format := disktest.Read(t, c.path(file))
-		disktest.Write(t, strings.Replace(format, " 1", " 2", 1), c.path(file))
+		disktest.Write(t, strings.Replace(format, " 1", " 9", 1), c.path(file))
 		c.refused(2, "newer format", "peer run --dir p0 --listen 127.0.0.1:0", "p0")
 		disktest.Write(t, format, c.path(file))
 	}

@@ -74,7 +74,11 @@ var causeAndHint = regexp.MustCompile(`^peer: ([^A-Z\n].*)\n(hint: .+\n)?$`)
 func (s *shell) refused(status int, cause, line string, watched ...string) {
 	s.t.Helper()
 	for _, dir := range watched {
-		defer disktest.Unchanged(s.t, s.path(dir))()
+		unchanged := disktest.Unchanged
+		if dir == "ca" {
+			unchanged = disktest.UnchangedButAudit
+		}
+		defer unchanged(s.t, s.path(dir))()
 	}
 	stdout, stderr, got := s.try(line)
 	if said := causeAndHint.FindStringSubmatch(stderr); got != status || stdout != "" || said == nil || !strings.Contains(said[1], cause) {

@@ -117,7 +117,7 @@ func (e *Endpoint) dialIn(ctx context.Context, t *tunnel, want pki.Name) (*Sessi
 	if err != nil {
 		return nil, unproven(e.explain(err))
 	}
-	s, err := e.establish(ctx, conn, want)
+	s, err := e.establish(ctx, conn, target{want: want, role: pki.Peer})
 	// A relay can forge these, in the packets that precede TLS's keys.
 	if _, forgeable := errors.AsType[*quic.TransportError](context.Cause(conn.Context())); forgeable && err != nil {
 		return nil, unproven(err)

@@ -27,7 +27,7 @@ func (e *Endpoint) dial(to target) (*Session, error) {
 		if err != nil {
 			return nil, e.explain(err)
 		}
-		s, err := e.establish(ctx, conn, to.want)
+		s, err := e.establish(ctx, conn, to)
 		// A full accept queue turns a connection away after this side has finished TLS.
 		if err == nil || !turnedAway(context.Cause(conn.Context())) {
 			return s, err
@@ -36,9 +36,9 @@ func (e *Endpoint) dial(to target) (*Session, error) {
 }
 
 // establish makes a session of conn, or ends conn.
-func (e *Endpoint) establish(ctx context.Context, conn *quic.Conn, want pki.Name) (*Session, error) {
+func (e *Endpoint) establish(ctx context.Context, conn *quic.Conn, to target) (*Session, error) {
 	defer e.hangUpOnClose(conn)()
-	s, err := e.introduce(ctx, conn, want)
+	s, err := e.introduce(ctx, conn, to)
 	if err != nil {
 		hangUp(conn, err)
 		if s != nil {
@@ -51,16 +51,16 @@ func (e *Endpoint) establish(ctx context.Context, conn *quic.Conn, want pki.Name
 
 // introduce runs the handshake on conn. Once it has admitted the other side it
 // returns the session, even with an error.
-func (e *Endpoint) introduce(ctx context.Context, conn *quic.Conn, want pki.Name) (s *Session, err error) {
+func (e *Endpoint) introduce(ctx context.Context, conn *quic.Conn, to target) (s *Session, err error) {
 	stream, err := conn.OpenStream()
 	if err != nil {
 		return nil, e.explain(err)
 	}
 	deadline, _ := ctx.Deadline()
 	_ = stream.SetDeadline(deadline) // never fails
-	_, err = auth.Dial(stream, conn.ConnectionState().TLS, e.presented(conn.Context()), want, func(peer pki.Identity) (err error) {
-		if peer.Role != pki.Peer {
-			return fault.Denied.Errorf("%s has the role %s, and only a peer may answer", peer.Name, peer.Role)
+	_, err = auth.Dial(stream, conn.ConnectionState().TLS, e.presented(conn.Context()), to.want, func(peer pki.Identity) (err error) {
+		if peer.Role != to.role {
+			return fault.Denied.Errorf("%s has the role %s, and only a %s may answer", peer.Name, peer.Role, to.role)
 		}
 		s, err = e.admit(conn, peer, false)
 		return err

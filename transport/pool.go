@@ -16,7 +16,16 @@ import (
 // Concurrent callers share one dial. It has a time limit of its own, and goes on
 // when ctx ends.
 func (e *Endpoint) Session(ctx context.Context, addr string, want pki.Name) (*Session, error) {
-	d, err := e.findOrDial(target{addr, want})
+	return e.session(ctx, target{addr, want, pki.Peer})
+}
+
+// GatewaySession is [Endpoint.Session] with a gateway, which answers calls about its audit log.
+func (e *Endpoint) GatewaySession(ctx context.Context, addr string, want pki.Name) (*Session, error) {
+	return e.session(ctx, target{addr, want, pki.Gateway})
+}
+
+func (e *Endpoint) session(ctx context.Context, to target) (*Session, error) {
+	d, err := e.findOrDial(to)
 	if err != nil {
 		return nil, err
 	}
@@ -24,7 +33,7 @@ func (e *Endpoint) Session(ctx context.Context, addr string, want pki.Name) (*Se
 		select {
 		case <-d.done:
 		case <-ctx.Done():
-			return nil, fault.Unavailable.Errorf("no answer from %s: %w", addr, ctx.Err())
+			return nil, fault.Unavailable.Errorf("no answer from %s: %w", to.addr, ctx.Err())
 		}
 	}
 	return d.session, d.err
@@ -40,6 +49,7 @@ type pool struct {
 type target struct {
 	addr string
 	want pki.Name
+	role pki.Role
 }
 
 // dial is one attempt to reach a target. Its result is set before done closes.
@@ -101,7 +111,7 @@ func (e *Endpoint) runDial(to target, d *dial) {
 		return
 	}
 	defer e.hangUpOnClose(s.conn)()
-	named := target{to.addr, s.peer.Name}
+	named := target{to.addr, s.peer.Name, to.role}
 	e.pool.offer(named, d)
 	defer e.pool.forget(named, d)
 	d.session = s

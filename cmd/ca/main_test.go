@@ -96,7 +96,7 @@ var (
 // refused STATUS CAUSE PROGRAM ARG... checks that the program exits with STATUS,
 // prints one line that holds CAUSE and at most a hint, and changes no file.
 func (s *script) refused(ts *testscript.TestScript, args []string) {
-	defer disktest.Unchanged(s.t, ts.Getenv("WORK"))()
+	defer disktest.UnchangedButAudit(s.t, ts.Getenv("WORK"))()
 	err := ts.Exec(args[2], args[3:]...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || strconv.Itoa(exit.ExitCode()) != args[0] {
 		ts.Fatalf("got %v, want exit status %s", err, args[0])

@@ -24,12 +24,12 @@ type score struct {
 	Reason          string          `json:"reason"`
 	BlockedUntil    *string         `json:"blocked_until"`
 	Offences        int             `json:"offences"`
-	Evidence        []evidence      `json:"evidence"`
+	Evidence        []incident      `json:"evidence"`
 	ChecksPassed    int             `json:"checks_passed"`
 	ChecksUnsettled int             `json:"checks_unsettled"`
 }
 
-type evidence struct {
+type incident struct {
 	Time    string             `json:"time"`
 	Offence reputation.Offence `json:"offence"`
 	Detail  string             `json:"detail"`
@@ -82,9 +82,9 @@ func reasonFor(s client.Score) string {
 
 func printScoreLines(w io.Writer, scores []client.Score) error {
 	for _, s := range scores {
-		line := score{s.Observer, s.Subject, s.Score, s.Tier, reasonFor(s), expiry(s.BlockedUntil), s.Offences, []evidence{}, s.ChecksPassed, s.ChecksUnsettled}
+		line := score{s.Observer, s.Subject, s.Score, s.Tier, reasonFor(s), expiry(s.BlockedUntil), s.Offences, []incident{}, s.ChecksPassed, s.ChecksUnsettled}
 		for _, e := range s.Evidence {
-			line.Evidence = append(line.Evidence, evidence{e.Time.Format(time.RFC3339), e.Offence, e.Detail})
+			line.Evidence = append(line.Evidence, incident{e.Time.Format(time.RFC3339), e.Offence, e.Detail})
 		}
 		if err := cli.JSONLine(w, line); err != nil {
 			return err

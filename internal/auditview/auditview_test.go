@@ -13,9 +13,10 @@ import (
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/pki"
 )
 
-var formats = []string{"table", "jsonl", "csv"}
+var formats = []string{"table", "jsonl", "csv", "ocsf"}
 
 func read(key string) audit.Event {
 	return audit.Event{
@@ -25,13 +26,20 @@ func read(key string) audit.Event {
 	}
 }
 
+func entryOf(e audit.Event) audit.Entry {
+	if e.Call == "" {
+		return audit.Entry{Event: e, Nodes: []pki.Name{e.Node}, Events: 1}
+	}
+	return audit.Entry{Event: e, Nodes: []pki.Name{e.Node, "p3"}, Events: 2}
+}
+
 func show(t *testing.T, format string, events ...audit.Event) string {
 	t.Helper()
 	var out strings.Builder
 	w, err := auditview.New(&out, format)
 	faulttest.Must(t, err)
 	for _, e := range events {
-		faulttest.Must(t, w.Write(e))
+		faulttest.Must(t, w.Write(entryOf(e)))
 	}
 	faulttest.Must(t, w.Flush())
 	return out.String()
@@ -41,18 +49,18 @@ func TestFormats(t *testing.T) {
 	refusals := audit.Event{Time: read("").Time, Node: "p2", Action: "handshake", Outcome: audit.Deny, Reason: "late, again", Count: 3}
 	for format, want := range map[string]string{
 		"table": `
-TIME                      NODE  ACTION     SUBJECT  KEY      OUTCOME  CALL    REMOTE          REASON
-2026-01-02T03:04:05.678Z  p1    read       bob      alice/é  allow    c0ffee  127.0.0.1:4000  reader
-2026-01-02T03:04:05.678Z  p2    handshake  -        -        deny     -       -               (3 refused) late, again
+TIME                      NODES  ACTION     SUBJECT  KEY      OUTCOME  CALL    REMOTE          REASON
+2026-01-02T03:04:05.678Z  p1,p3  read       bob      alice/é  allow    c0ffee  127.0.0.1:4000  reader
+2026-01-02T03:04:05.678Z  p2     handshake  -        -        deny     -       -               (3 refused) late, again
 `,
 		"jsonl": `
-{"time":"2026-01-02T03:04:05.678900000Z","node":"p1","seq":7,"action":"read","subject":"bob","key":"alice/é","outcome":"allow","reason":"reader","remote":"127.0.0.1:4000","call":"c0ffee","writer":"alice","version":"3-ab"}
-{"time":"2026-01-02T03:04:05.678900000Z","node":"p2","seq":0,"action":"handshake","subject":"","key":"","outcome":"deny","reason":"late, again","remote":"","count":3}
+{"time":"2026-01-02T03:04:05.678900000Z","node":"p1","seq":7,"action":"read","subject":"bob","key":"alice/é","outcome":"allow","reason":"reader","remote":"127.0.0.1:4000","call":"c0ffee","writer":"alice","version":"3-ab","nodes":["p1","p3"],"events":2}
+{"time":"2026-01-02T03:04:05.678900000Z","node":"p2","seq":0,"action":"handshake","subject":"","key":"","outcome":"deny","reason":"late, again","remote":"","count":3,"nodes":["p2"],"events":1}
 `,
 		"csv": `
-time,node,seq,action,subject,key,outcome,reason,remote,call,writer,version,count,gateway
-2026-01-02T03:04:05.678900000Z,p1,7,read,bob,alice/é,allow,reader,127.0.0.1:4000,c0ffee,alice,3-ab,,
-2026-01-02T03:04:05.678900000Z,p2,0,handshake,,,deny,"late, again",,,,,3,
+time,node,seq,action,subject,key,outcome,reason,remote,call,writer,version,count,gateway,nodes,events
+2026-01-02T03:04:05.678900000Z,p1,7,read,bob,alice/é,allow,reader,127.0.0.1:4000,c0ffee,alice,3-ab,,,"p1,p3",2
+2026-01-02T03:04:05.678900000Z,p2,0,handshake,,,deny,"late, again",,,,,3,,p2,1
 `,
 	} {
 		if got := show(t, format, read("alice/é"), refusals); got != want[1:] {
@@ -63,7 +71,7 @@ time,node,seq,action,subject,key,outcome,reason,remote,call,writer,version,count
 
 func TestUnknownFormatNamesTheChoices(t *testing.T) {
 	_, err := auditview.New(io.Discard, "xml")
-	faulttest.Want(t, err, fault.Invalid, "table, jsonl and csv")
+	faulttest.Want(t, err, fault.Invalid, "table, jsonl, csv and ocsf")
 }
 
 func TestNoEventsGiveOnlyAHeader(t *testing.T) {
@@ -81,7 +89,7 @@ func TestLongAnswerStreamsUnderOneHeader(t *testing.T) {
 		w, err := auditview.New(&out, format)
 		faulttest.Must(t, err)
 		for range events {
-			faulttest.Must(t, w.Write(read("alice/a")))
+			faulttest.Must(t, w.Write(entryOf(read("alice/a"))))
 		}
 		if shown := strings.Count(out.String(), "alice/a"); shown < events-mostHeldBack {
 			t.Errorf("%s: only %d events are out before Flush", format, shown)
@@ -130,7 +138,7 @@ func TestFailedOutputIsReported(t *testing.T) {
 		faulttest.Must(t, reader.Close())
 		w, err := auditview.New(pipe, format)
 		faulttest.Must(t, err)
-		if err := errors.Join(w.Write(read("alice/a")), w.Flush()); !errors.Is(err, io.ErrClosedPipe) {
+		if err := errors.Join(w.Write(entryOf(read("alice/a"))), w.Flush()); !errors.Is(err, io.ErrClosedPipe) {
 			t.Errorf("%s: %v", format, err)
 		}
 	}

@@ -24,11 +24,12 @@ func newSheet(out io.Writer) sheet {
 	// This only fills a buffer, and flush reports what becomes of that.
 	_ = s.out.Write([]string{
 		"time", "node", "seq", "action", "subject", "key", "outcome", "reason", "remote", "call", "writer", "version", "count", "gateway",
+		"nodes", "events",
 	})
 	return s
 }
 
-func (s sheet) write(e audit.Event) error {
+func (s sheet) write(e audit.Entry) error {
 	count := ""
 	if e.Count != 0 {
 		count = strconv.Itoa(e.Count)
@@ -36,6 +37,7 @@ func (s sheet) write(e audit.Event) error {
 	cells := []string{
 		e.Time.UTC().Format(sheetTime), string(e.Node), strconv.FormatUint(e.Seq, 10), e.Action, string(e.Subject),
 		e.Key, string(e.Outcome), e.Reason, e.Remote, e.Call, string(e.Writer), e.Version, count, string(e.Gateway),
+		Names(e.Nodes), strconv.Itoa(e.Events),
 	}
 	for i, cell := range cells {
 		cells[i] = formula.ReplaceAllString(cli.Printable(cell), "$1'$2")

@@ -17,6 +17,9 @@ const (
 	// A wider cell is printed whole and shifts its own row, not every row.
 	maxColumnWidth = 48
 
+	// A key's replicas are all named, and not the whole cluster for an entry in the ledger.
+	maxNodes = 5
+
 	tableTime = "2006-01-02T15:04:05.000Z"
 )
 
@@ -28,22 +31,26 @@ type table struct {
 }
 
 func newTable(out io.Writer) *table {
-	header := []string{"TIME", "NODE", "ACTION", "SUBJECT", "KEY", "OUTCOME", "CALL", "REMOTE", "REASON"}
+	header := []string{"TIME", "NODES", "ACTION", "SUBJECT", "KEY", "OUTCOME", "CALL", "REMOTE", "REASON"}
 	t := &table{out: out, widths: make([]int, len(header))}
 	t.add(header...)
 	return t
 }
 
-func (t *table) write(e audit.Event) error {
+func (t *table) write(e audit.Entry) error {
 	reason := e.Reason
 	if e.Count > 0 {
 		reason = strings.TrimSpace(fmt.Sprintf("(%d refused) %s", e.Count, reason))
+	}
+	nodes := Names(e.Nodes)
+	if len(e.Nodes) > maxNodes {
+		nodes = fmt.Sprintf("%s +%d", Names(e.Nodes[:maxNodes-1]), len(e.Nodes)-maxNodes+1)
 	}
 	subject := string(e.Subject)
 	if e.Gateway != "" {
 		subject += " by " + string(e.Gateway)
 	}
-	t.add(e.Time.UTC().Format(tableTime), string(e.Node), e.Action, subject, e.Key, string(e.Outcome), e.Call, e.Remote, reason)
+	t.add(e.Time.UTC().Format(tableTime), nodes, e.Action, subject, e.Key, string(e.Outcome), e.Call, e.Remote, reason)
 	if len(t.rows) < batchRows {
 		return nil
 	}

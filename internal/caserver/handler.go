@@ -16,6 +16,7 @@ import (
 	"example.com/orthant/auth"
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/inbox"
 	"example.com/orthant/pki"
 )
 
@@ -45,6 +46,8 @@ func (s *server) authenticated(maxBody int64, answer call) http.Handler {
 // body has to be short.
 func (s *server) identified(maxBody int64, answer call) http.Handler {
 	return s.handler(func(r *http.Request) (_ []byte, err error) {
+		from, limit := caller{remote: r.RemoteAddr}, maxBody
+		defer func() { s.noteRefusal(r, from.Name, err) }()
 		if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
 			return nil, fault.Denied.Errorf("this route needs the certificate of an enrolled identity")
 		}
@@ -52,7 +55,7 @@ func (s *server) identified(maxBody int64, answer call) http.Handler {
 		if err != nil {
 			return nil, fault.Other.Errorf("%w", err)
 		}
-		from, limit := caller{chain: auth.Chain(*r.TLS), remote: r.RemoteAddr}, maxBody
+		from.chain = auth.Chain(*r.TLS)
 		if from.Identity, from.refusal = trust.Verify(from.chain, time.Now()); from.refusal != nil {
 			if from.Identity, err = trust.VerifyIssued(from.chain); err != nil {
 				return nil, from.refusal
@@ -63,7 +66,7 @@ func (s *server) identified(maxBody int64, answer call) http.Handler {
 		if err != nil {
 			return nil, cmp.Or(from.refusal, err)
 		}
-		return answer(r.Context(), from, body)
+		return answer(inbox.WithRemote(r.Context(), r.RemoteAddr), from, body)
 	})
 }
 
@@ -101,6 +104,7 @@ func (s *server) screened(routes http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		next := routes
 		if err := s.mirror.State().Settings().Screen(remoteOf(r)); err != nil {
+			s.noteRefusal(r, "", err)
 			next = s.handler(func(*http.Request) ([]byte, error) { return nil, err })
 		}
 		next.ServeHTTP(w, r)
@@ -130,7 +134,16 @@ type httpLines struct{ server *server }
 
 func (h httpLines) Write(line []byte) (int, error) {
 	// A health check connects and hangs up, which is no news.
-	if text := strings.TrimSpace(string(line)); !strings.HasSuffix(text, ": EOF") && h.server.refusals.Allow() {
+	text := strings.TrimSpace(string(line))
+	if strings.HasSuffix(text, ": EOF") {
+		return len(line), nil
+	}
+	if rest, isHandshake := strings.CutPrefix(text, "http: TLS handshake error from "); isHandshake {
+		address, cause, _ := strings.Cut(rest, ": ")
+		remote, _ := netip.ParseAddrPort(address) // zero for a listener that is not IP
+		h.server.trail.Stranger(remote, errors.New(cause))
+	}
+	if h.server.refusals.Allow() {
 		h.server.log.Warn("connection failed", "error", text)
 	}
 	return len(line), nil

@@ -21,6 +21,7 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
@@ -55,7 +56,9 @@ func startServer(t *testing.T) *liveServer {
 	}))
 	ctx, cancel := context.WithCancel(t.Context())
 	ended := make(chan error)
-	go func() { ended <- s.run(ctx, func() (net.Listener, error) { return l, nil }) }()
+	go func() {
+		ended <- s.run(ctx, loghost.DefaultRetention(), func() (net.Listener, error) { return l, nil })
+	}()
 	s.stop = sync.OnceFunc(func() {
 		cancel()
 		faulttest.Must(t, <-ended)
@@ -119,7 +122,7 @@ func TestMalformedCallIsRefusedAndChangesNothing(t *testing.T) {
 	s := startServer(t)
 	_, err := s.post("/v2/enroll", "")
 	faulttest.Want(t, err, fault.NotFound, "no such route")
-	defer disktest.Unchanged(t, s.authority.Dir())()
+	defer disktest.UnchangedButAudit(t, s.authority.Dir())()
 	for body, cause := range map[string]string{
 		"":               "damaged",
 		`{"version": 2}`: "newer format",

@@ -14,7 +14,9 @@ import (
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/limit"
+	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki/authority"
 	"example.com/orthant/transport"
@@ -23,6 +25,8 @@ import (
 type server struct {
 	authority *authority.Authority
 	mirror    *cluster.Mirror // set before the first call
+	trail     *loghost.Host   // likewise
+	draining  sync.Mutex
 	room      *waitingRoom
 	recorded  sync.Map                    // of the pki.PublicKey of each identity that both the ledger and the CA have
 	passed    sync.Map                    // of pki.Name to the time.Time of an enrolment that the ledger has no use for
@@ -45,6 +49,9 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 	s.routes.Handle("POST "+wire.RouteBulletin, s.identified(caproto.MaxEnrollReply, s.bulletin))
 	s.routes.Handle("POST "+wire.RouteSync, s.authenticated(transport.MaxPipelined, s.sync))
 	s.routes.Handle("POST "+wire.RouteReport, s.authenticated(transport.MaxPipelined, s.report))
+	for method, route := range wire.LogRoutes() {
+		s.routes.Handle("POST "+route, s.authenticated(maxLogRequest, s.showLog(method)))
+	}
 	s.routes.Handle("/", s.handler(func(*http.Request) ([]byte, error) {
 		return nil, fault.NotFound.Errorf("the ca has no such route")
 	}))
@@ -68,7 +75,8 @@ func (s *server) sparingly(attempt func(*http.Request) ([]byte, error)) func(*ht
 	}
 }
 
-func (s *server) enroll(r *http.Request) ([]byte, error) {
+func (s *server) enroll(r *http.Request) (_ []byte, err error) {
+	defer func() { s.noteRefusal(r, "", err) }()
 	body, err := readBody(r, caproto.MaxEnrollRequest)
 	if err != nil {
 		return nil, err
@@ -77,7 +85,7 @@ func (s *server) enroll(r *http.Request) ([]byte, error) {
 	if err := caproto.Decode("the request", body, &request); err != nil {
 		return nil, err
 	}
-	enrolment, err := s.authority.Enroll(r.Context(), authority.Request{
+	enrolment, err := s.authority.Enroll(inbox.WithRemote(r.Context(), r.RemoteAddr), authority.Request{
 		Secret:                 request.Secret,
 		CSR:                    request.CSR,
 		EncryptionKey:          request.EncryptionKey,

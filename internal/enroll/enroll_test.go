@@ -57,7 +57,7 @@ func TestBadTokenChangesNothingOnEitherSide(t *testing.T) {
 	faulttest.Must(t, err)
 	unknown.Secret[0]++
 
-	defer disktest.Unchanged(t, ca.Dir())()
+	defer disktest.UnchangedButAudit(t, ca.Dir())()
 	refuse(t, used, fault.Denied, "already used")
 	refuse(t, expired, fault.Denied, "token expired")
 	refuse(t, used[:len(used)-1], fault.Denied, "cut off")
@@ -102,7 +102,7 @@ func TestUnsuitableDirectorySpendsNoToken(t *testing.T) {
 	defer claim.Close()
 
 	token := ca.invite("bob")
-	defer disktest.Unchanged(t, ca.Dir())()
+	defer disktest.UnchangedButAudit(t, ca.Dir())()
 	for _, c := range []struct {
 		dir, passphrase string
 		kind            fault.Kind

@@ -16,6 +16,7 @@ import (
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
@@ -38,6 +39,7 @@ type Caller struct {
 	engine.Subject
 	Remote netip.AddrPort // zero for a peer's call to itself, and through a circuit
 	Via    pki.Name       // the last relay of a circuit
+	Call   uint64         // the id that the caller has given the call, if any
 
 	// A gateway has the rights of a user, as far as the delegation goes.
 	user       engine.Subject
@@ -150,6 +152,7 @@ func (c Caller) Event(facts engine.Facts, decision engine.Decision) audit.Event 
 		Key:     string(facts.Key),
 		Outcome: audit.Deny,
 		Reason:  decision.Rule,
+		Call:    wire.CallID(c.Call),
 	}
 	if decision.Allow {
 		event.Outcome = audit.Allow

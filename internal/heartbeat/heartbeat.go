@@ -26,8 +26,6 @@ const (
 	ticksPerPeriod = 10
 	// A beat that fails is repeated sooner, so that one lost session is no silence.
 	retriesPerPeriod = 5
-	// A stand-in for many empty vertices watches only its own links.
-	maxNeighbours = 32
 )
 
 // Config describes a peer's heartbeats.
@@ -128,11 +126,7 @@ func watchedBy(state *ledger.State, self pki.Name) []pki.Name {
 	if !state.IsMember(self) {
 		return slices.Clone(state.Coordinators())
 	}
-	graph := state.GraphOf(self)
-	neighbours := graph.Neighbours(self)
-	if len(neighbours) > maxNeighbours {
-		neighbours = graph.Links(self)
-	}
+	neighbours := state.Watches(self)
 	return slices.DeleteFunc(state.Peers(), func(peer pki.Name) bool {
 		standing := state.Standing(peer)
 		if peer == self || standing.Condition == ledger.Lost || standing.Course == ledger.Removed {

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"strings"
 	"time"
@@ -118,4 +120,10 @@ func describe(statement *wire.Statement) string {
 	list := statement.GetGrant().GetList()
 	return fmt.Sprintf("prefix grant: readers [%s], writers [%s]",
 		strings.Join(list.GetReaders(), " "), strings.Join(list.GetWriters(), " "))
+}
+
+// Call returns the id that the audit events of a statement have at every coordinator.
+func (s Summary) Call() uint64 {
+	sum := sha256.Sum256(fmt.Append(nil, s.Author, " ", s.Sequence, " ", s.Text))
+	return binary.BigEndian.Uint64(sum[:])
 }

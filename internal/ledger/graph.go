@@ -35,3 +35,14 @@ func (s *State) GraphOf(peer pki.Name) *overlay.Graph {
 func (s *State) graphWith(peer pki.Name) *overlay.Graph {
 	return s.geometry.Connect(s.membersWhere(func(name pki.Name, standing Standing) bool { return standing.Linked() || name == peer }), s.dimension)
 }
+
+// Watches returns the neighbours to which a member sends heartbeats, and whose logs it witnesses.
+func (s *State) Watches(peer pki.Name) []pki.Name {
+	// A stand-in for many empty vertices watches only its own links.
+	const maxNeighbours = 32
+	graph := s.GraphOf(peer)
+	if neighbours := graph.Neighbours(peer); len(neighbours) <= maxNeighbours {
+		return neighbours
+	}
+	return graph.Links(peer)
+}

@@ -17,9 +17,6 @@ import (
 	"example.com/orthant/transport"
 )
 
-// Half of a pipelined reply, which leaves room for the longest event.
-const auditPageBytes = transport.MaxPipelined / 2
-
 // handle is the way in for every call.
 func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, error) {
 	if !n.serving.Load() {
@@ -85,7 +82,20 @@ func (n *Node) dispatch(ctx context.Context, in *incoming) (proto.Message, error
 	case wire.MethodDeliberate:
 		return answer(ctx, in, n.deliberate)
 	case wire.MethodAudit:
-		return answer(ctx, in, n.queryAudit)
+		return answer(ctx, in, permitted(n, engine.Audit, n.trail.Search))
+	case wire.MethodCheckpoint:
+		if in.From.Role == pki.Peer {
+			return answer(ctx, in, permitted(n, engine.Coordinate, n.trail.Prove))
+		}
+		return answer(ctx, in, permitted(n, engine.Audit, n.trail.Describe))
+	case wire.MethodSegment:
+		return answer(ctx, in, permitted(n, engine.Audit, n.trail.Segment))
+	case wire.MethodDossiers:
+		return answer(ctx, in, permitted(n, engine.Audit, n.dossiers))
+	case wire.MethodAttend:
+		return answer(ctx, in, permitted(n, engine.Follow, func(ctx context.Context, _ audit.Event, _ *wire.Empty) (*wire.Empty, error) {
+			return &wire.Empty{}, n.witness.Attend(ctx, in.From, in.Remote)
+		}))
 	case wire.MethodComplain:
 		return answer(ctx, in, n.complain)
 	case wire.MethodScores:
@@ -157,20 +167,23 @@ func (n *Node) deliberate(ctx context.Context, caller guard.Caller, said *wire.D
 	return &wire.Empty{}, n.coordinator.Deliberate(ctx, caller.Name, said)
 }
 
-func (n *Node) queryAudit(ctx context.Context, caller guard.Caller, query *wire.AuditRequest) (*wire.AuditReply, error) {
-	event, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Audit})
-	if err != nil {
-		return nil, err
+func (n *Node) dossiers(ctx context.Context, reader audit.Event, request *wire.DossiersRequest) (*wire.DossiersReply, error) {
+	// The list of gateways comes before a query, which is logged itself.
+	if !request.GetGateways() {
+		n.trail.NoteInspection(reader, request.GetCall())
 	}
-	if err := n.guard.Audit.Append(event); err != nil {
-		return nil, err
+	return n.witness.Dossiers(ctx, request)
+}
+
+// permitted asks the policy first, and gives serve the event that says so.
+func permitted[Request, Reply proto.Message](
+	n *Node, action engine.Action, serve func(context.Context, audit.Event, Request) (Reply, error),
+) func(context.Context, guard.Caller, Request) (Reply, error) {
+	return func(ctx context.Context, caller guard.Caller, request Request) (reply Reply, _ error) {
+		event, err := n.guard.Require(ctx, caller, engine.Facts{Action: action})
+		if err != nil {
+			return reply, err
+		}
+		return serve(ctx, event, request)
 	}
-	filter := audit.Filter{
-		Subject: pki.Name(query.GetSubject()), Key: query.GetKey(), Action: query.GetAction(), Outcome: audit.Outcome(query.GetOutcome()),
-	}
-	if since := query.GetSinceMicros(); since != 0 {
-		filter.Since = time.UnixMicro(since)
-	}
-	page, err := n.guard.Audit.Query(ctx, filter, query.GetFrom(), auditPageBytes)
-	return &wire.AuditReply{Lines: page.Lines, Next: page.Next, End: page.End}, err
 }

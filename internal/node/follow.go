@@ -131,13 +131,13 @@ func (n *Node) logLedger(ctx context.Context, index uint64) {
 			for _, block := range n.view.After(index) {
 				index++
 				summaries, _ := ledger.Summarise(block) // the chain has read it already
-				for _, summary := range summaries {
+				for i, summary := range summaries {
 					if !summary.Routine {
 						n.log.Info("ledger entry", "block", index, "by", summary.Author, "text", summary.Text)
 					}
 					_ = n.guard.Audit.Append(audit.Event{ // a log that cannot take it records the gap
 						Action: "ledger", Subject: summary.Author, Key: summary.Prefix, Outcome: audit.Allow,
-						Reason: fmt.Sprintf("block %d: %s", index, summary.Text),
+						Reason: fmt.Sprintf("block %d: %s", index, summary.Text), Call: fmt.Sprintf("block-%d-%d", index, i),
 					})
 				}
 			}

@@ -84,6 +84,9 @@ func (in *incoming) open(ctx context.Context, request proto.Message) error {
 	if err := n.view.Judge(in.From.Name, wire.Decode(in.Body, request)); err != nil {
 		return err
 	}
+	if named, is := request.(interface{ GetCall() uint64 }); is {
+		in.caller.Call = named.GetCall()
+	}
 	var refusal error
 	if delegated, is := request.(delegable); is && len(delegated.GetDelegation()) > 0 {
 		refusal = in.actFor(ctx, delegated)
@@ -117,13 +120,7 @@ func (in *incoming) actFor(ctx context.Context, request delegable) error {
 	return nil
 }
 
-// message is a pointer to a generated message of type M.
-type message[M any] interface {
-	*M
-	proto.Message
-}
-
-func answer[M any, Request message[M], Reply proto.Message](
+func answer[M any, Request wire.Pointer[M], Reply proto.Message](
 	ctx context.Context, in *incoming, serve func(context.Context, guard.Caller, Request) (Reply, error),
 ) (proto.Message, error) {
 	request := Request(new(M))

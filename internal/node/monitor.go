@@ -101,7 +101,8 @@ func methodName(method transport.Method) string {
 		wire.MethodDeliberate: "deliberate", wire.MethodAudit: "audit", wire.MethodFetch: "fetch", wire.MethodCompare: "compare",
 		wire.MethodOffer: "offer", wire.MethodFlood: "flood", wire.MethodBroadcast: "broadcast",
 		wire.MethodList: "list", wire.MethodWatch: "watch", wire.MethodBulletin: "bulletin", wire.MethodComplain: "complain",
-		wire.MethodScores: "scores",
+		wire.MethodScores: "scores", wire.MethodCheckpoint: "checkpoint", wire.MethodSegment: "segment", wire.MethodDossiers: "dossiers",
+		wire.MethodAttend: "attend",
 	}
 	if method == 0 || uint64(method) >= uint64(len(names)) {
 		return "unknown"

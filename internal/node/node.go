@@ -21,7 +21,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"example.com/orthant/audit"
 	"example.com/orthant/internal/admission"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/coordinator"
@@ -31,21 +30,24 @@ import (
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/heartbeat"
 	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/repair"
 	"example.com/orthant/internal/replica"
 	"example.com/orthant/internal/search"
 	"example.com/orthant/internal/spotcheck"
 	"example.com/orthant/internal/store"
+	"example.com/orthant/internal/witness"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
 
 // What a peer keeps in its data directory, beside the mirror.
 const (
-	lockFile = "LOCK"
-	storeDir = "store"
-	auditDir = "audit"
-	raftDir  = "raft"
+	lockFile   = "LOCK"
+	storeDir   = "store"
+	auditDir   = "audit"
+	raftDir    = "raft"
+	witnessDir = "witnessed"
 )
 
 // Node is one peer.
@@ -66,6 +68,8 @@ type Node struct {
 	marks        *marks
 	joins        admission.Gate
 	guard        *guard.Guard
+	trail        *loghost.Host
+	witness      *witness.Witness
 	scoring      scoring
 	connectivity atomic.Pointer[heartbeat.Connectivity]
 	coordinator  *coordinator.Coordinator
@@ -118,6 +122,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	n.replica.Stored = n.changes.Stored
 	n.repairer = &repair.Repairer{Replica: n.replica, Log: n.log}
 	n.checker = &spotcheck.Checker{Replica: n.replica, Interval: config.RepairInterval, Soon: config.Heartbeat / 2, Log: n.log}
+	n.witness = &witness.Witness{View: n.view, Dir: n.path(witnessDir), Audit: n.guard.Audit, Log: n.log}
 	n.connectivity.Store(&heartbeat.Connectivity{})
 	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
 	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)
@@ -139,9 +144,13 @@ func (n *Node) openGuard(mirror *cluster.Mirror) (err error) {
 	n.guard.Policy = n.policyEngine
 	n.guard.Settings = func() ledger.Settings { return mirror.State().Settings() }
 	n.guard.Limited = func(what guard.Limit) { n.metrics.limited.WithLabelValues(string(what)).Inc() }
-	if n.guard.Audit, err = audit.Open(n.path(auditDir), n.config.Credential); err != nil {
+	if _, err := witness.Format().Check(n.path(witnessDir)); err != nil {
 		return err
 	}
+	if n.trail, err = loghost.Open(n.path(auditDir), n.config.Credential); err != nil {
+		return err
+	}
+	n.guard.Audit = n.trail.Log
 	n.closers = append(n.closers, n.guard.Audit.Close)
 	return nil
 }

@@ -48,7 +48,7 @@ func (n *Node) submit(ctx context.Context, caller guard.Caller, request *wire.Su
 	if err := cmp.Or(n.vetEntry(ctx, request.GetEntry(), summary), n.vetSettings(ctx, caller, summary.Settings)); err != nil {
 		return nil, err
 	}
-	switch {
+	switch caller.Call = summary.Call(); {
 	case summary.Prefix != "":
 		err = n.logGrant(ctx, caller, summary)
 	case summary.Manages:

@@ -77,7 +77,6 @@ func (l *Lister) List(ctx context.Context, caller guard.Caller, request *wire.Li
 	if caller.Name != prefix.Owner() && len(reply.GetItems()) == 0 {
 		blur(ctx, started)
 	}
-	event.Call = fmt.Sprintf("%016x", request.GetCall())
 	event.Reason += fmt.Sprintf("; %d keys", len(reply.GetItems()))
 	return reply, r.Guard.Audit.Append(event)
 }

@@ -33,7 +33,7 @@ func (c *call) peekerFor(peek *wire.Peek) func(context.Context, pki.Name) (glimp
 		Epoch:       c.state.Epoch(),
 		LedgerIndex: c.state.Head().Index,
 		Key:         string(c.key),
-		Call:        c.id,
+		Call:        c.caller.Call,
 		Op:          &wire.KeyRequest_Peek{Peek: peek},
 	}
 	if register == wire.Register_REGISTER_VALUE {

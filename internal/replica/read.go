@@ -111,7 +111,7 @@ func (c *call) decideFor(ctx context.Context, target pki.Identity, action engine
 
 // Has reports whether the peer has a value for key that seeker may read, whether or
 // not the layout puts it here.
-func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key) (bool, error) {
+func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key, id uint64) (bool, error) {
 	held, err := r.Store.Get(key, wire.Register_REGISTER_VALUE, 0)
 	if err != nil || !held.Live(time.Now()) || held.Doubted() {
 		return false, err
@@ -121,6 +121,7 @@ func (r *Replica) Has(ctx context.Context, seeker pki.Identity, key acl.Key) (bo
 		return false, err
 	}
 	c.caller = r.Guard.Absent(seeker)
+	c.caller.Call = id
 	decision, err := c.decideFor(ctx, seeker, engine.Read)
 	if err != nil {
 		return false, err

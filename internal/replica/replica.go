@@ -55,7 +55,6 @@ type Replica struct {
 type call struct {
 	*Replica
 	caller guard.Caller
-	id     uint64
 	key    acl.Key
 	state  *ledger.State
 	list   *record.Record // the newest access list that this replica has
@@ -72,7 +71,7 @@ func (r *Replica) Serve(ctx context.Context, caller guard.Caller, lane transport
 		return nil, err
 	}
 	load := r.meter.count(time.Now())
-	c := &call{Replica: r, caller: caller, id: request.GetCall(), key: key, state: state}
+	c := &call{Replica: r, caller: caller, key: key, state: state}
 	var reply *wire.KeyReply
 	if request.GetEpoch() == state.Epoch() {
 		reply, err = c.serve(ctx, lane, request)
@@ -170,9 +169,6 @@ func (c *call) facts(action engine.Action) engine.Facts {
 // event describes a decision about r, which may be nil.
 func (c *call) event(facts engine.Facts, decision engine.Decision, r *record.Record) audit.Event {
 	event := c.caller.Event(facts, decision)
-	if c.id != 0 {
-		event.Call = fmt.Sprintf("%016x", c.id)
-	}
 	if event.Version = r.Version(); r != nil && r.Writer != c.caller.Name {
 		event.Writer = r.Writer
 	}

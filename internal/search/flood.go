@@ -3,6 +3,7 @@ package search
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"slices"
 	"sync"
 	"time"
@@ -30,7 +31,7 @@ const (
 type Server struct {
 	View *cluster.View
 	// Has reports whether the peer has a value for key that seeker may read.
-	Has func(ctx context.Context, seeker pki.Identity, key acl.Key) (bool, error)
+	Has func(ctx context.Context, seeker pki.Identity, key acl.Key, call uint64) (bool, error)
 
 	mu      sync.Mutex
 	seen    map[[sha256.Size]byte]time.Time // until when
@@ -60,7 +61,8 @@ func (s *Server) Flood(ctx context.Context, sender pki.Name, flood *wire.Flood) 
 		return reply, err
 	}
 	// Its own trouble must not hide the peers beyond it.
-	if has, err := s.Has(ctx, author, key); has && err == nil {
+	id := sha256.Sum256(flood.GetSearch().GetMessage())
+	if has, err := s.Has(ctx, author, key, binary.BigEndian.Uint64(id[:])); has && err == nil {
 		signature, err := s.View.Self().Sign(claimPurpose, flood.GetSearch().GetMessage())
 		if err != nil {
 			return nil, err

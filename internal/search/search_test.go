@@ -41,7 +41,7 @@ func signedAt(t testing.TB, view *cluster.View, at time.Time) *wire.Signed {
 
 func TestASearchIsAnsweredOnceAndOnlyIfGenuine(t *testing.T) {
 	view, asked := loner(t, nil), 0
-	server := &Server{View: view, Has: func(context.Context, pki.Identity, acl.Key) (bool, error) { asked++; return true, nil }}
+	server := &Server{View: view, Has: func(context.Context, pki.Identity, acl.Key, uint64) (bool, error) { asked++; return true, nil }}
 	flood := func(sender pki.Name, search *wire.Signed) (*wire.FloodReply, error) {
 		return server.Flood(t.Context(), sender, &wire.Flood{Search: search, Ttl: 1})
 	}

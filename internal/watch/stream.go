@@ -41,6 +41,7 @@ type poll struct {
 func (w *Watch) startPoll(s *stream) {
 	request := &wire.WatchRequest{
 		LedgerIndex: w.view.State().Head().Index, Prefix: string(w.prefix), Stream: s.name, AfterNanos: int64(s.after), Delegation: w.reader.Agency().Proof.Wire(),
+		Call: w.id,
 	}
 	ctx, cancel := context.WithCancel(w.life)
 	s.cancel = cancel

@@ -13,6 +13,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -41,6 +42,7 @@ type Watch struct {
 	view    *cluster.View
 	reader  *quorum.Client
 	prefix  acl.Prefix
+	id      uint64
 	started time.Time
 	queue   queue
 
@@ -69,6 +71,7 @@ type read struct {
 // Start returns once a quorum of every partition is reporting. ctx bounds only that.
 func Start(ctx context.Context, view *cluster.View, reader *quorum.Client, prefix acl.Prefix) (*Watch, error) {
 	w := &Watch{
+		id:   rand.Uint64(), //nolint:gosec // it only ties events together
 		view: view, reader: reader, prefix: prefix, started: time.Now(), queue: queue{ready: make(chan struct{}, 1)},
 		polls: make(chan poll), reads: make(chan read, attestedReads+loneReads),
 		streams: map[pki.Name]*stream{}, failed: cover.Failures{}, mark: watermark{spans: map[pki.Name]span{}},

@@ -2357,150 +2357,6 @@ func (x *Deliberation) GetSignature() []byte {
 	return nil
 }
 
-type AuditRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
-	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
-	Action        string                 `protobuf:"bytes,3,opt,name=action,proto3" json:"action,omitempty"`
-	Outcome       string                 `protobuf:"bytes,4,opt,name=outcome,proto3" json:"outcome,omitempty"`
-	SinceMicros   int64                  `protobuf:"varint,5,opt,name=since_micros,json=sinceMicros,proto3" json:"since_micros,omitempty"`
-	From          uint64                 `protobuf:"varint,6,opt,name=from,proto3" json:"from,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *AuditRequest) Reset() {
-	*x = AuditRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[32]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *AuditRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*AuditRequest) ProtoMessage() {}
-
-func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[32]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
-func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{32}
-}
-
-func (x *AuditRequest) GetSubject() string {
-	if x != nil {
-		return x.Subject
-	}
-	return ""
-}
-
-func (x *AuditRequest) GetKey() string {
-	if x != nil {
-		return x.Key
-	}
-	return ""
-}
-
-func (x *AuditRequest) GetAction() string {
-	if x != nil {
-		return x.Action
-	}
-	return ""
-}
-
-func (x *AuditRequest) GetOutcome() string {
-	if x != nil {
-		return x.Outcome
-	}
-	return ""
-}
-
-func (x *AuditRequest) GetSinceMicros() int64 {
-	if x != nil {
-		return x.SinceMicros
-	}
-	return 0
-}
-
-func (x *AuditRequest) GetFrom() uint64 {
-	if x != nil {
-		return x.From
-	}
-	return 0
-}
-
-type AuditReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Lines         [][]byte               `protobuf:"bytes,1,rep,name=lines,proto3" json:"lines,omitempty"`
-	Next          uint64                 `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
-	End           uint64                 `protobuf:"varint,3,opt,name=end,proto3" json:"end,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *AuditReply) Reset() {
-	*x = AuditReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[33]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *AuditReply) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*AuditReply) ProtoMessage() {}
-
-func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[33]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
-func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{33}
-}
-
-func (x *AuditReply) GetLines() [][]byte {
-	if x != nil {
-		return x.Lines
-	}
-	return nil
-}
-
-func (x *AuditReply) GetNext() uint64 {
-	if x != nil {
-		return x.Next
-	}
-	return 0
-}
-
-func (x *AuditReply) GetEnd() uint64 {
-	if x != nil {
-		return x.End
-	}
-	return 0
-}
-
 // Complaint asks a peer to see for itself how another behaves.
 type Complaint struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2513,7 +2369,7 @@ type Complaint struct {
 
 func (x *Complaint) Reset() {
 	*x = Complaint{}
-	mi := &file_internal_wire_calls_proto_msgTypes[34]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2525,7 +2381,7 @@ func (x *Complaint) String() string {
 func (*Complaint) ProtoMessage() {}
 
 func (x *Complaint) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[34]
+	mi := &file_internal_wire_calls_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2538,7 +2394,7 @@ func (x *Complaint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Complaint.ProtoReflect.Descriptor instead.
 func (*Complaint) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{34}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Complaint) GetSubject() string {
@@ -2573,7 +2429,7 @@ type ScoresRequest struct {
 
 func (x *ScoresRequest) Reset() {
 	*x = ScoresRequest{}
-	mi := &file_internal_wire_calls_proto_msgTypes[35]
+	mi := &file_internal_wire_calls_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2585,7 +2441,7 @@ func (x *ScoresRequest) String() string {
 func (*ScoresRequest) ProtoMessage() {}
 
 func (x *ScoresRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[35]
+	mi := &file_internal_wire_calls_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2598,7 +2454,7 @@ func (x *ScoresRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScoresRequest.ProtoReflect.Descriptor instead.
 func (*ScoresRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{35}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ScoresRequest) GetSubject() string {
@@ -2625,7 +2481,7 @@ type ScoresReply struct {
 
 func (x *ScoresReply) Reset() {
 	*x = ScoresReply{}
-	mi := &file_internal_wire_calls_proto_msgTypes[36]
+	mi := &file_internal_wire_calls_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2637,7 +2493,7 @@ func (x *ScoresReply) String() string {
 func (*ScoresReply) ProtoMessage() {}
 
 func (x *ScoresReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[36]
+	mi := &file_internal_wire_calls_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2650,7 +2506,7 @@ func (x *ScoresReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScoresReply.ProtoReflect.Descriptor instead.
 func (*ScoresReply) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{36}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ScoresReply) GetScores() []*Score {
@@ -2682,7 +2538,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_internal_wire_calls_proto_msgTypes[37]
+	mi := &file_internal_wire_calls_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2694,7 +2550,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[37]
+	mi := &file_internal_wire_calls_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2707,7 +2563,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{37}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Score) GetSubject() string {
@@ -2770,7 +2626,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_internal_wire_calls_proto_msgTypes[38]
+	mi := &file_internal_wire_calls_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2782,7 +2638,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_calls_proto_msgTypes[38]
+	mi := &file_internal_wire_calls_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2795,7 +2651,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_internal_wire_calls_proto_rawDescGZIP(), []int{38}
+	return file_internal_wire_calls_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Evidence) GetTimeMicros() int64 {
@@ -2999,19 +2855,7 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\acouncil\x18\x02 \x01(\x04R\acouncil\x12\x12\n" +
 	"\x04raft\x18\x03 \x03(\fR\x04raft\x12&\n" +
 	"\x05voted\x18\x04 \x01(\v2\x10.orthant.v1.HeadR\x05voted\x12\x1c\n" +
-	"\tsignature\x18\x05 \x01(\fR\tsignature\"\xa3\x01\n" +
-	"\fAuditRequest\x12\x18\n" +
-	"\asubject\x18\x01 \x01(\tR\asubject\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\tR\x03key\x12\x16\n" +
-	"\x06action\x18\x03 \x01(\tR\x06action\x12\x18\n" +
-	"\aoutcome\x18\x04 \x01(\tR\aoutcome\x12!\n" +
-	"\fsince_micros\x18\x05 \x01(\x03R\vsinceMicros\x12\x12\n" +
-	"\x04from\x18\x06 \x01(\x04R\x04from\"H\n" +
-	"\n" +
-	"AuditReply\x12\x14\n" +
-	"\x05lines\x18\x01 \x03(\fR\x05lines\x12\x12\n" +
-	"\x04next\x18\x02 \x01(\x04R\x04next\x12\x10\n" +
-	"\x03end\x18\x03 \x01(\x04R\x03end\"Q\n" +
+	"\tsignature\x18\x05 \x01(\fR\tsignature\"Q\n" +
 	"\tComplaint\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x18\n" +
 	"\aoffence\x18\x02 \x01(\tR\aoffence\x12\x10\n" +
@@ -3059,7 +2903,7 @@ func file_internal_wire_calls_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_calls_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_internal_wire_calls_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
 var file_internal_wire_calls_proto_goTypes = []any{
 	(Verdict)(0),             // 0: orthant.v1.Verdict
 	(*Empty)(nil),            // 1: orthant.v1.Empty
@@ -3094,77 +2938,75 @@ var file_internal_wire_calls_proto_goTypes = []any{
 	(*Bulletin)(nil),         // 30: orthant.v1.Bulletin
 	(*SubmitRequest)(nil),    // 31: orthant.v1.SubmitRequest
 	(*Deliberation)(nil),     // 32: orthant.v1.Deliberation
-	(*AuditRequest)(nil),     // 33: orthant.v1.AuditRequest
-	(*AuditReply)(nil),       // 34: orthant.v1.AuditReply
-	(*Complaint)(nil),        // 35: orthant.v1.Complaint
-	(*ScoresRequest)(nil),    // 36: orthant.v1.ScoresRequest
-	(*ScoresReply)(nil),      // 37: orthant.v1.ScoresReply
-	(*Score)(nil),            // 38: orthant.v1.Score
-	(*Evidence)(nil),         // 39: orthant.v1.Evidence
-	(*Record)(nil),           // 40: orthant.v1.Record
-	(Kind)(0),                // 41: orthant.v1.Kind
-	(Register)(0),            // 42: orthant.v1.Register
-	(*Stamp)(nil),            // 43: orthant.v1.Stamp
-	(*Ballot)(nil),           // 44: orthant.v1.Ballot
-	(*Signed)(nil),           // 45: orthant.v1.Signed
-	(*Head)(nil),             // 46: orthant.v1.Head
-	(*Block)(nil),            // 47: orthant.v1.Block
-	(*Introduction)(nil),     // 48: orthant.v1.Introduction
-	(*Entry)(nil),            // 49: orthant.v1.Entry
+	(*Complaint)(nil),        // 33: orthant.v1.Complaint
+	(*ScoresRequest)(nil),    // 34: orthant.v1.ScoresRequest
+	(*ScoresReply)(nil),      // 35: orthant.v1.ScoresReply
+	(*Score)(nil),            // 36: orthant.v1.Score
+	(*Evidence)(nil),         // 37: orthant.v1.Evidence
+	(*Record)(nil),           // 38: orthant.v1.Record
+	(Kind)(0),                // 39: orthant.v1.Kind
+	(Register)(0),            // 40: orthant.v1.Register
+	(*Stamp)(nil),            // 41: orthant.v1.Stamp
+	(*Ballot)(nil),           // 42: orthant.v1.Ballot
+	(*Signed)(nil),           // 43: orthant.v1.Signed
+	(*Head)(nil),             // 44: orthant.v1.Head
+	(*Block)(nil),            // 45: orthant.v1.Block
+	(*Introduction)(nil),     // 46: orthant.v1.Introduction
+	(*Entry)(nil),            // 47: orthant.v1.Entry
 }
 var file_internal_wire_calls_proto_depIdxs = []int32{
-	40, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
+	38, // 0: orthant.v1.KeyRequest.list:type_name -> orthant.v1.Record
 	3,  // 1: orthant.v1.KeyRequest.read:type_name -> orthant.v1.Read
 	4,  // 2: orthant.v1.KeyRequest.prepare:type_name -> orthant.v1.Prepare
-	40, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
-	40, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
+	38, // 3: orthant.v1.KeyRequest.write:type_name -> orthant.v1.Record
+	38, // 4: orthant.v1.KeyRequest.repair:type_name -> orthant.v1.Record
 	5,  // 5: orthant.v1.KeyRequest.explain:type_name -> orthant.v1.Explain
 	6,  // 6: orthant.v1.KeyRequest.peek:type_name -> orthant.v1.Peek
 	7,  // 7: orthant.v1.KeyRequest.bid:type_name -> orthant.v1.Bid
-	40, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
-	40, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
+	38, // 8: orthant.v1.KeyRequest.accept:type_name -> orthant.v1.Record
+	38, // 9: orthant.v1.KeyRequest.put_part:type_name -> orthant.v1.Record
 	3,  // 10: orthant.v1.KeyRequest.get_part:type_name -> orthant.v1.Read
 	8,  // 11: orthant.v1.KeyRequest.consult:type_name -> orthant.v1.Consult
-	41, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
-	42, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
-	43, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
-	44, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
-	41, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
-	40, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
-	43, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
+	39, // 12: orthant.v1.Prepare.kind:type_name -> orthant.v1.Kind
+	40, // 13: orthant.v1.Peek.register:type_name -> orthant.v1.Register
+	41, // 14: orthant.v1.Bid.base:type_name -> orthant.v1.Stamp
+	42, // 15: orthant.v1.Bid.ballot:type_name -> orthant.v1.Ballot
+	39, // 16: orthant.v1.Bid.kind:type_name -> orthant.v1.Kind
+	38, // 17: orthant.v1.Consult.part:type_name -> orthant.v1.Record
+	41, // 18: orthant.v1.Consult.manifest:type_name -> orthant.v1.Stamp
 	0,  // 19: orthant.v1.KeyReply.verdict:type_name -> orthant.v1.Verdict
-	40, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
-	40, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
-	43, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
-	44, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
-	42, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
+	38, // 20: orthant.v1.KeyReply.list:type_name -> orthant.v1.Record
+	38, // 21: orthant.v1.KeyReply.record:type_name -> orthant.v1.Record
+	41, // 22: orthant.v1.KeyReply.stamp:type_name -> orthant.v1.Stamp
+	42, // 23: orthant.v1.KeyReply.promised:type_name -> orthant.v1.Ballot
+	40, // 24: orthant.v1.InventoryRequest.register:type_name -> orthant.v1.Register
 	12, // 25: orthant.v1.InventoryReply.items:type_name -> orthant.v1.InventoryItem
-	42, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
+	40, // 26: orthant.v1.FetchRequest.register:type_name -> orthant.v1.Register
 	15, // 27: orthant.v1.FetchReply.bundles:type_name -> orthant.v1.Bundle
-	40, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
-	40, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
-	42, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
+	38, // 28: orthant.v1.Bundle.list:type_name -> orthant.v1.Record
+	38, // 29: orthant.v1.Bundle.value:type_name -> orthant.v1.Record
+	40, // 30: orthant.v1.Offer.register:type_name -> orthant.v1.Register
 	12, // 31: orthant.v1.Offer.items:type_name -> orthant.v1.InventoryItem
 	15, // 32: orthant.v1.Offer.bundles:type_name -> orthant.v1.Bundle
-	45, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
+	43, // 33: orthant.v1.Flood.search:type_name -> orthant.v1.Signed
 	23, // 34: orthant.v1.FloodReply.claims:type_name -> orthant.v1.Claim
 	26, // 35: orthant.v1.Broadcast.news:type_name -> orthant.v1.News
-	46, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
-	45, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
+	44, // 36: orthant.v1.SyncRequest.head:type_name -> orthant.v1.Head
+	43, // 37: orthant.v1.SyncRequest.address:type_name -> orthant.v1.Signed
 	27, // 38: orthant.v1.SyncRequest.vitals:type_name -> orthant.v1.Vitals
 	28, // 39: orthant.v1.SyncRequest.mark:type_name -> orthant.v1.Mark
-	46, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
-	47, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
-	45, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
+	44, // 40: orthant.v1.News.head:type_name -> orthant.v1.Head
+	45, // 41: orthant.v1.News.blocks:type_name -> orthant.v1.Block
+	43, // 42: orthant.v1.News.addresses:type_name -> orthant.v1.Signed
 	27, // 43: orthant.v1.News.vitals:type_name -> orthant.v1.Vitals
 	28, // 44: orthant.v1.News.mark:type_name -> orthant.v1.Mark
-	46, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
-	48, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
-	49, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
-	45, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
-	46, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
-	38, // 50: orthant.v1.ScoresReply.scores:type_name -> orthant.v1.Score
-	39, // 51: orthant.v1.Score.evidence:type_name -> orthant.v1.Evidence
+	44, // 45: orthant.v1.Receipt.head:type_name -> orthant.v1.Head
+	46, // 46: orthant.v1.Receipt.introductions:type_name -> orthant.v1.Introduction
+	47, // 47: orthant.v1.SubmitRequest.entry:type_name -> orthant.v1.Entry
+	43, // 48: orthant.v1.SubmitRequest.address:type_name -> orthant.v1.Signed
+	44, // 49: orthant.v1.Deliberation.voted:type_name -> orthant.v1.Head
+	36, // 50: orthant.v1.ScoresReply.scores:type_name -> orthant.v1.Score
+	37, // 51: orthant.v1.Score.evidence:type_name -> orthant.v1.Evidence
 	52, // [52:52] is the sub-list for method output_type
 	52, // [52:52] is the sub-list for method input_type
 	52, // [52:52] is the sub-list for extension type_name
@@ -3198,7 +3040,7 @@ func file_internal_wire_calls_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_calls_proto_rawDesc), len(file_internal_wire_calls_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   39,
+			NumMessages:   37,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

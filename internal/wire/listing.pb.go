@@ -266,6 +266,7 @@ type WatchRequest struct {
 	Stream        []byte                 `protobuf:"bytes,3,opt,name=stream,proto3" json:"stream,omitempty"`                              // any but the peer's present one opens a stream, and gets no changes
 	AfterNanos    int64                  `protobuf:"zigzag64,4,opt,name=after_nanos,json=afterNanos,proto3" json:"after_nanos,omitempty"` // on the stream's clock, which starts with the peer's run
 	Delegation    []byte                 `protobuf:"bytes,5,opt,name=delegation,proto3" json:"delegation,omitempty"`                      // as in KeyRequest
+	Call          uint64                 `protobuf:"fixed64,6,opt,name=call,proto3" json:"call,omitempty"`                                // ties together the audit events of one watch
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -333,6 +334,13 @@ func (x *WatchRequest) GetDelegation() []byte {
 		return x.Delegation
 	}
 	return nil
+}
+
+func (x *WatchRequest) GetCall() uint64 {
+	if x != nil {
+		return x.Call
+	}
+	return 0
 }
 
 type WatchReply struct {
@@ -505,7 +513,7 @@ const file_internal_wire_listing_proto_rawDesc = "" +
 	"\bListItem\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.orthant.v1.RecordR\x05value\x12\x18\n" +
-	"\adoubted\x18\x03 \x01(\bR\adoubted\"\xa2\x01\n" +
+	"\adoubted\x18\x03 \x01(\bR\adoubted\"\xb6\x01\n" +
 	"\fWatchRequest\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x16\n" +
 	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x16\n" +
@@ -514,7 +522,8 @@ const file_internal_wire_listing_proto_rawDesc = "" +
 	"afterNanos\x12\x1e\n" +
 	"\n" +
 	"delegation\x18\x05 \x01(\fR\n" +
-	"delegation\"\xdf\x01\n" +
+	"delegation\x12\x12\n" +
+	"\x04call\x18\x06 \x01(\x06R\x04call\"\xdf\x01\n" +
 	"\n" +
 	"WatchReply\x12!\n" +
 	"\fledger_index\x18\x01 \x01(\x04R\vledgerIndex\x12\x16\n" +

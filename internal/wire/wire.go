@@ -6,6 +6,8 @@
 package wire
 
 import (
+	"fmt"
+	"math"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -33,6 +35,10 @@ const (
 	MethodBulletin   transport.Method = 14 // Bulletin, Bulletin
 	MethodComplain   transport.Method = 15 // Complaint, Empty
 	MethodScores     transport.Method = 16 // ScoresRequest, ScoresReply
+	MethodCheckpoint transport.Method = 17 // CheckpointRequest, CheckpointReply
+	MethodSegment    transport.Method = 18 // SegmentRequest, SegmentReply
+	MethodDossiers   transport.Method = 19 // DossiersRequest, DossiersReply
+	MethodAttend     transport.Method = 20 // Empty, Empty
 )
 
 // The routes by which the CA follows the cluster.
@@ -41,6 +47,26 @@ const (
 	RouteReport   = "/v1/report"   // News, Receipt
 	RouteBulletin = "/v1/bulletin" // Bulletin, Bulletin
 )
+
+// LogRoutes returns those by which the CA shows its audit log, by the method that a peer has for it.
+func LogRoutes() map[transport.Method]string {
+	return map[transport.Method]string{MethodAudit: "/v1/audit", MethodCheckpoint: "/v1/checkpoint", MethodSegment: "/v1/segment"}
+}
+
+// LogPage is how much of a log one reply holds: half of what it may, which leaves room for the
+// longest event or dossier.
+const LogPage = transport.MaxPipelined / 2
+
+// PastAnyLog is where a search starts that only asks whether the keeper answers.
+const PastAnyLog = math.MaxUint64
+
+// CallID spells the id of a call as the audit log has it. Zero stands for none.
+func CallID(id uint64) string {
+	if id == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%016x", id)
+}
 
 // BulletinHold is how long the CA holds an answer back while it has no newer bulletin.
 const BulletinHold = 20 * time.Second
@@ -118,4 +144,26 @@ func hasUnknown(message protoreflect.Message) bool {
 		return !found
 	})
 	return found
+}
+
+// Pointer is one to a generated message of type M.
+type Pointer[M any] interface {
+	*M
+	proto.Message
+}
+
+// Micros returns a time as messages have it, where zero stands for none.
+func Micros(at time.Time) int64 {
+	if at.IsZero() {
+		return 0
+	}
+	return at.UnixMicro()
+}
+
+// TimeOf undoes [Micros].
+func TimeOf(micros int64) time.Time {
+	if micros == 0 {
+		return time.Time{}
+	}
+	return time.UnixMicro(micros)
 }

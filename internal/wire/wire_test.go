@@ -34,6 +34,8 @@ func messageTypes() []protoreflect.MessageType {
 // schema has a line for each method, field and enum value.
 func schema() []string {
 	lines := []string{
+		fmt.Sprint("method Checkpoint ", wire.MethodCheckpoint), fmt.Sprint("method Segment ", wire.MethodSegment),
+		fmt.Sprint("method Dossiers ", wire.MethodDossiers), fmt.Sprint("method Attend ", wire.MethodAttend),
 		fmt.Sprint("method Complain ", wire.MethodComplain), fmt.Sprint("method Scores ", wire.MethodScores),
 		fmt.Sprint("method Key ", wire.MethodKey), fmt.Sprint("method Inventory ", wire.MethodInventory),
 		fmt.Sprint("method Sync ", wire.MethodSync), fmt.Sprint("method Submit ", wire.MethodSubmit),

@@ -7,8 +7,8 @@
 // [Authority.Rotate] each publish a [pki.Bulletin].
 //
 // All state is on disk, a file for each token and identity, so any number of
-// goroutines and processes may use one directory at once. Nothing here reads a
-// clock. Importing the package silences cfssl's global logger.
+// goroutines and processes may use one directory at once. Each change leaves an event for
+// the audit log that ca serve keeps; only those read a clock. Importing the package silences cfssl's global logger.
 package authority
 
 import (

@@ -72,7 +72,7 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 		return Enrolment{}, fault.Denied.Errorf("token expired at %s, and it is %s at the ca", stamp(invited.Expires), stamp(now)).
 			WithHint(askAgainHint)
 	}
-	return a.admit(e, invited.Invitation, holder, key, request, now)
+	return a.admit(ctx, e, invited.Invitation, holder, key, request, now)
 }
 
 // Sign is [Authority.Invite] and [Authority.Enroll] in one step, for a request that was
@@ -101,9 +101,9 @@ func (a *Authority) Sign(ctx context.Context, invitation Invitation, request Req
 		return Enrolment{}, err
 	}
 	if renews {
-		return a.reissue(e, holder, request.CSR, now)
+		return a.reissue(ctx, e, holder, request.CSR, now)
 	}
-	return a.admit(e, invitation, holder, key, request, now)
+	return a.admit(ctx, e, invitation, holder, key, request, now)
 }
 
 // provenKey returns the key that signed both parts of the request.
@@ -163,7 +163,9 @@ func (a *Authority) keyPath(key pki.PublicKey) string {
 }
 
 // admit gives a name to a key, and revokes that of its former holder, if it has one.
-func (a *Authority) admit(e *edition, invitation Invitation, former *nameHolder, key pki.PublicKey, request Request, now time.Time) (Enrolment, error) {
+func (a *Authority) admit(
+	ctx context.Context, e *edition, invitation Invitation, former *nameHolder, key pki.PublicKey, request Request, now time.Time,
+) (Enrolment, error) {
 	if err := a.checkKeyUnused(key); err != nil {
 		return Enrolment{}, err
 	}
@@ -183,9 +185,12 @@ func (a *Authority) admit(e *edition, invitation Invitation, former *nameHolder,
 	if err != nil {
 		return Enrolment{}, fault.Other.Errorf("issued an unusable certificate: %w", err)
 	}
+	if err := a.note(ctx, "enroll", invitation.Name, invitation.describe()+"; valid until "+stamp(enrolment.Expires)); err != nil {
+		return Enrolment{}, err
+	}
 	// First, so that no crash leaves a name with two keys.
 	if former != nil {
-		if err := a.revoke(e, former, superseded, now); err != nil {
+		if err := a.revoke(ctx, e, former, superseded, now); err != nil {
 			return Enrolment{}, err
 		}
 	}

@@ -3,6 +3,7 @@ package authority
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -48,6 +49,9 @@ func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, 
 		err = invitation.checkAgainst(holder)
 	}
 	if err != nil {
+		return "", err
+	}
+	if err := a.note(context.Background(), "invite", invitation.Name, invitation.describe()+"; the token lasts until "+stamp(now.Add(invitation.TTL))); err != nil {
 		return "", err
 	}
 	made := caproto.Token{Pin: caproto.PinOf(e.trust.Root().Raw), URL: a.URL()}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -40,6 +41,9 @@ func (a *Authority) Recall(ctx context.Context, text string, now time.Time) erro
 	for i, at := range own.Retires {
 		merged.Retires = append(merged.Retires, earlier(at, lost.Retires[i]))
 	}
+	if err := a.note(ctx, "recall", "", fmt.Sprintf("list %d is taken back from a peer, with %d lost revocations", lost.Edition, len(forgotten))); err != nil {
+		return err
+	}
 	return a.publish(e.trust, merged, e.key, now)
 }
 
@@ -71,6 +75,8 @@ func (a *Authority) RecallEnrolment(ctx context.Context, lost Enrolment) (has bo
 	if err != nil || checked.Revoked {
 		return false, err
 	}
-	err = a.writeEnrolment(checked, r)
+	if err = a.note(ctx, "recall", lost.Name, "a lost enrolment is taken back from the ledger"); err == nil {
+		err = a.writeEnrolment(checked, r)
+	}
 	return err == nil, err
 }

@@ -47,14 +47,14 @@ func (a *Authority) Renew(ctx context.Context, chain [][]byte, request []byte, n
 		return Enrolment{}, fault.Denied.Errorf("certificate of %s expired at %s, and it is %s at the ca", holder.Name, stamp(end), stamp(now)).
 			WithHint(readmitHint(holder.Name))
 	}
-	return a.reissue(e, holder, request, now)
+	return a.reissue(ctx, e, holder, request, now)
 }
 
 func readmitHint(name pki.Name) string {
 	return "have the ca's operator run ca readmit " + string(name)
 }
 
-func (a *Authority) reissue(e *edition, holder *nameHolder, request []byte, now time.Time) (Enrolment, error) {
+func (a *Authority) reissue(ctx context.Context, e *edition, holder *nameHolder, request []byte, now time.Time) (Enrolment, error) {
 	if holder.Revoked {
 		return Enrolment{}, pki.Revoked(holder.Name)
 	}
@@ -72,6 +72,9 @@ func (a *Authority) reissue(e *edition, holder *nameHolder, request []byte, now 
 	enrolment, err := a.enrolmentOf(holder.Name, r)
 	if err != nil {
 		return Enrolment{}, fault.Other.Errorf("issued an unusable certificate: %w", err)
+	}
+	if err := a.note(ctx, "renew", holder.Name, "valid until "+stamp(enrolment.Expires)); err != nil {
+		return Enrolment{}, err
 	}
 	return enrolment, a.writeIdentity(holder.Name, r)
 }
@@ -94,6 +97,9 @@ func (a *Authority) Readmit(ctx context.Context, names []pki.Name, until time.Ti
 		}
 	}
 	for _, holder := range holders {
+		if err := a.note(ctx, "readmit", holder.Name, "may renew until "+stamp(until)); err != nil {
+			return err
+		}
 		holder.stored.ReadmitUntil, holder.stored.Recalled = until.UTC(), false
 		if err := a.writeIdentity(holder.Name, holder.stored); err != nil {
 			return err

@@ -2,6 +2,7 @@ package authority
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -40,22 +41,25 @@ func (a *Authority) Revoke(ctx context.Context, name pki.Name, reason string, no
 	if errHolder != nil && !errors.Is(errHolder, fault.NotFound) {
 		return errHolder
 	}
-	switch withdrawn, err := a.withdrawTokens(name, holder); {
+	switch withdrawn, err := a.withdrawTokens(ctx, name, holder); {
 	case err != nil || holder == nil && withdrawn:
 		return err
 	case holder == nil || holder.Revoked:
 		return errHolder
 	}
-	if err := a.revoke(e, holder, reason, now); err != nil {
+	if err := a.revoke(ctx, e, holder, reason, now); err != nil {
 		return err
 	}
 	holder.stored.Reason = reason
 	return a.writeIdentity(name, holder.stored)
 }
 
-func (a *Authority) revoke(e *edition, holder *nameHolder, reason string, now time.Time) error {
+func (a *Authority) revoke(ctx context.Context, e *edition, holder *nameHolder, reason string, now time.Time) error {
 	if holder.Revoked {
 		return nil
+	}
+	if err := a.note(ctx, "revoke", holder.Name, cmp.Or(reason, "no reason was given")); err != nil {
+		return err
 	}
 	var serials []*big.Int
 	for _, certificate := range holder.certificates() {
@@ -73,7 +77,7 @@ func (a *Authority) revoke(e *edition, holder *nameHolder, reason string, now ti
 	return a.publish(e.trust, bulletin, e.key, now)
 }
 
-func (a *Authority) withdrawTokens(name pki.Name, holder *nameHolder) (withdrawn bool, _ error) {
+func (a *Authority) withdrawTokens(ctx context.Context, name pki.Name, holder *nameHolder) (withdrawn bool, _ error) {
 	hashes, err := a.recordIDs(tokensDir)
 	if err != nil {
 		return false, err
@@ -85,6 +89,9 @@ func (a *Authority) withdrawTokens(name pki.Name, holder *nameHolder) (withdrawn
 		}
 		if invited == nil || invited.Name != name || !bytes.Equal(invited.replaces, holder.key()) {
 			continue
+		}
+		if err := a.note(ctx, "revoke", name, "a token is withdrawn"); err != nil {
+			return false, err
 		}
 		if err := errors.Join(os.Remove(a.recordPath(tokensDir, hash)), disk.SyncDir(a.path(tokensDir))); err != nil {
 			return false, err

@@ -29,11 +29,6 @@ func (a *Authority) Rotate(ctx context.Context, rotation Rotation, now time.Time
 	if err != nil {
 		return err
 	}
-	// A protected CA stays so, and an open one must stay open to the server that runs.
-	passphrase := a.passphrase
-	if _, err := readSigningKey(a.path(issuerKeyFile), ""); err == nil {
-		passphrase = ""
-	}
 	e, unlock, err := a.lockToSign(ctx)
 	if err != nil {
 		return err
@@ -50,7 +45,10 @@ func (a *Authority) Rotate(ctx context.Context, rotation Rotation, now time.Time
 	if err != nil {
 		return err
 	}
-	if err := a.stage(keys, next.Rotations(), passphrase); err != nil {
+	if err := a.stage(keys, next.Rotations(), a.protection()); err != nil {
+		return err
+	}
+	if err := a.note(ctx, "rotate", "", fmt.Sprintf("rotation %d; the root is new: %t", next.Rotations(), rotation.Root)); err != nil {
 		return err
 	}
 	bulletin := e.trust.Bulletin()
@@ -68,6 +66,9 @@ func (a *Authority) Retire(ctx context.Context, by, now time.Time) error {
 	if e.trust.Rotations() == 0 {
 		return fault.Invalid.Errorf("the ca has never been rotated")
 	}
+	if err := a.note(ctx, "rotate", "", "earlier issuers retire by "+stamp(by)); err != nil {
+		return err
+	}
 	bulletin := e.trust.Bulletin()
 	bulletin.Retires = retiring(bulletin.Retires, by)
 	return a.publish(e.trust, bulletin, e.key, now)
@@ -78,6 +79,15 @@ func retiring(times []time.Time, by time.Time) (sooner []time.Time) {
 		sooner = append(sooner, earlier(at, cmp.Or(by, at)))
 	}
 	return sooner
+}
+
+// protection returns the passphrase for a new key. A protected CA stays so, and an open one
+// must stay open to the server that runs.
+func (a *Authority) protection() string {
+	if _, err := readSigningKey(a.path(issuerKeyFile), ""); err == nil {
+		return ""
+	}
+	return a.passphrase
 }
 
 func (a *Authority) readRootKey(path string) (*signingKey, error) {

@@ -70,11 +70,26 @@ func Paths(t testing.TB, dir string) []string {
 // Unchanged returns a function that fails the test if dir has changed since.
 func Unchanged(t testing.TB, dir string) (check func()) {
 	t.Helper()
+	return unchangedBut(t, dir, func(string, string) bool { return false })
+}
+
+// UnchangedButAudit is Unchanged for a directory with a CA that is served, whose audit log grows by itself.
+func UnchangedButAudit(t testing.TB, dir string) (check func()) {
+	t.Helper()
+	return unchangedBut(t, dir, func(path, _ string) bool {
+		return slices.Contains([]string{"audit", "audit-inbox"}, filepath.Base(filepath.Dir(path)))
+	})
+}
+
+func unchangedBut(t testing.TB, dir string, ignored func(path, data string) bool) (check func()) {
+	t.Helper()
 	before := Snapshot(t, dir)
+	maps.DeleteFunc(before, ignored)
 	return func() {
 		t.Helper()
-		if !maps.Equal(before, Snapshot(t, dir)) {
-			t.Errorf("%s changed: it held %q, and holds %q", dir, slices.Sorted(maps.Keys(before)), Paths(t, dir))
+		after := Snapshot(t, dir)
+		if maps.DeleteFunc(after, ignored); !maps.Equal(before, after) {
+			t.Errorf("%s changed: it held %q, and holds %q", dir, slices.Sorted(maps.Keys(before)), slices.Sorted(maps.Keys(after)))
 		}
 	}
 }

@@ -1,0 +1,316 @@
+package evidence
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"example.com/orthant/audit"
+	"example.com/orthant/internal/checkpoint"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/logdir"
+)
+
+// breach is a fault in a log. Its first bad event lies from first to atMost.
+type breach struct {
+	first, atMost uint64
+	cause         string
+}
+
+func (b *breach) Error() string {
+	if b.first == b.atMost {
+		return fmt.Sprintf("event %d is the first bad one: %s", b.first, b.cause)
+	}
+	return fmt.Sprintf("the first bad event is one of %d to %d: %s", b.first, b.atMost, b.cause)
+}
+
+// checker reads a log once. It builds the tree from the stored hashes, and holds each line to
+// its hash. After a bad line it goes on with the hashes alone: if the checkpoints bear those
+// out, that line is the first bad one for certain.
+type checker struct {
+	*log
+	findings
+	since time.Time
+	visit func(audit.Event)
+
+	own       checkpoint.Checkpoint
+	sightings []checkpoint.Cosigned // that are yet to be reached, by size
+	tree      logdir.Tree
+	sound     uint64  // events that a witness has borne out
+	badLine   *breach // the first
+	lines     *bufio.Reader
+	hashes    *bufio.Reader
+}
+
+func newChecker(l *log, since time.Time, visit func(audit.Event)) *checker {
+	c := &checker{log: l, since: since, visit: visit, lines: logdir.NewLineReader(nil), hashes: bufio.NewReaderSize(nil, logdir.MaxLine)}
+	for _, d := range l.dossiers {
+		c.sightings = append(c.sightings, d.Sightings...)
+	}
+	slices.SortStableFunc(c.sightings, func(a, b checkpoint.Cosigned) int { return cmp.Compare(a.Size, b.Size) })
+	return c
+}
+
+// run returns a breach, or why it could not finish.
+func (c *checker) run(ctx context.Context) (err error) {
+	if c.defect != "" {
+		return c.within(0, "%s", c.defect)
+	}
+	if err := c.checkKeys(); err != nil || c.Gone {
+		return err
+	}
+	if c.Missing != "" {
+		return cmp.Or(c.checkSightingsAgree(), c.checkUnaltered(), errors.New(c.Missing))
+	}
+	if c.own, err = c.keeper.Open(c.checkpoint); err != nil {
+		return c.within(0, "%s", err)
+	}
+	if len(c.Segments) == 0 || c.Segments[0] > c.own.Size || !slices.IsSorted(c.Segments) {
+		return c.within(0, "its segments are missing")
+	}
+	c.first, c.sound = c.Segments[0], c.Segments[0]
+	for i, first := range c.Segments {
+		if err := c.checkSegment(ctx, first, c.endOf(i, c.own.Size)); err != nil {
+			return c.worst(err)
+		}
+	}
+	return c.worst(cmp.Or(c.checkEnd(), c.checkUnaltered(), c.checkStart()))
+}
+
+// endOf returns the seq after the last event of a segment, in a log of this size.
+func (a *about) endOf(i int, size uint64) uint64 {
+	if i+1 < len(a.Segments) {
+		return min(a.Segments[i+1], size)
+	}
+	return size
+}
+
+// within returns a breach that lies between what is known to be sound and atMost.
+func (c *checker) within(atMost uint64, format string, args ...any) *breach {
+	return &breach{min(c.sound, atMost), atMost, fmt.Sprintf(format, args...)}
+}
+
+// worst weighs how the reading ended against a bad line before that.
+func (c *checker) worst(end error) error {
+	later, isBreach := errors.AsType[*breach](end)
+	switch {
+	case c.badLine == nil:
+		return end
+	case end == nil, isBreach && later.first >= c.badLine.first:
+		return c.badLine
+	}
+	return c.within(c.badLine.first, "%s", c.badLine.cause)
+}
+
+// checkKeys lets a name have a new key, which only the CA can give it. The CA's log keeps its own.
+func (c *checker) checkKeys() error {
+	for _, f := range c.Former {
+		text := fmt.Sprintf("%s witnessed %d events under a key that is no longer in use, last at %s", f.Witness, f.Events, stamp(f.Seen))
+		if c.Role == checkpoint.CARole && !f.Seen.Before(c.since) {
+			return c.within(0, "%s", text)
+		}
+		c.note(text)
+	}
+	return nil
+}
+
+// checkSightingsAgree finds what can be found without the log: two checkpoints of one size.
+func (c *checker) checkSightingsAgree() error {
+	recent := slices.DeleteFunc(slices.Clone(c.sightings), func(s checkpoint.Cosigned) bool { return s.Seen.Before(c.since) })
+	for i := 1; i < len(recent); i++ {
+		if a, b := recent[i-1], recent[i]; a.Size == b.Size && a.Root != b.Root {
+			return c.within(max(a.Size, 1)-1, "%s and %s were shown different logs of %d events", a.Witness, b.Witness, a.Size)
+		}
+	}
+	return nil
+}
+
+// isDamage tells a file that is missing or wrong from one that could not be fetched.
+func isDamage(err error) bool {
+	return slices.ContainsFunc([]error{io.EOF, io.ErrUnexpectedEOF, bufio.ErrBufferFull, fault.NotFound, fault.Unverified}, func(kind error) bool {
+		return errors.Is(err, kind) && !errors.Is(err, fault.Unavailable)
+	})
+}
+
+func (c *checker) checkSegment(ctx context.Context, first, end uint64) error {
+	hashes, err := c.files.open(ctx, first, true)
+	if err != nil {
+		return c.lostHashes(first, err)
+	}
+	defer hashes.Close()
+	c.hashes.Reset(hashes)
+	base, err := logdir.ReadTree(c.hashes, first)
+	if err != nil {
+		return c.lostHashes(first, err)
+	}
+	if first == c.first {
+		c.tree = base
+	} else if base.Size != c.tree.Size || base.Root() != c.tree.Root() {
+		return c.within(c.tree.Size, "the segment at %d does not follow the one before", first)
+	}
+	if c.badLine == nil {
+		lines, err := c.files.open(ctx, first, false)
+		if err != nil && !isDamage(err) {
+			return err
+		} else if err != nil {
+			c.suspect(first, "its segment is missing or damaged")
+		} else {
+			defer lines.Close()
+			c.lines.Reset(lines)
+		}
+	}
+	if err := c.checkEvents(ctx, end); err != nil || c.badLine != nil {
+		return err
+	}
+	if _, err = c.lines.Peek(1); err == nil {
+		c.suspect(end, "a line has been added there")
+	} else if !isDamage(err) {
+		return err
+	}
+	return nil
+}
+
+func (c *checker) lostHashes(seq uint64, cause error) error {
+	if !isDamage(cause) {
+		return cause
+	}
+	return c.within(seq, "event %d or its hash is missing", seq)
+}
+
+func (c *checker) suspect(seq uint64, cause string) { c.badLine = &breach{seq, seq, cause} }
+
+func (c *checker) checkEvents(ctx context.Context, end uint64) error {
+	var computed, stored []byte
+	for c.tree.Size < end && ctx.Err() == nil {
+		seq := c.tree.Size
+		peeked, err := c.hashes.Peek(tlog.HashSize)
+		if err != nil {
+			return c.lostHashes(seq, err)
+		}
+		leaf := tlog.Hash(peeked)
+		if err := c.checkLine(seq, leaf); err != nil {
+			return err
+		}
+		if seq == c.first {
+			if err := c.checkSightings(); err != nil {
+				return err
+			}
+		}
+		computed = c.tree.Add(leaf, computed[:0])
+		stored = slices.Grow(stored[:0], len(computed))[:len(computed)]
+		if _, err := io.ReadFull(c.hashes, stored); err != nil {
+			return c.lostHashes(seq, err)
+		}
+		if !bytes.Equal(stored, computed) {
+			return c.within(seq, "its hashes do not add up")
+		}
+		if err := c.checkSightings(); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (c *checker) checkLine(seq uint64, leaf tlog.Hash) error {
+	if c.badLine != nil {
+		return nil
+	}
+	line, err := c.lines.ReadSlice('\n')
+	if err != nil && !isDamage(err) {
+		return err
+	}
+	// No event starts or ends so, and an export may have been saved on any system.
+	line = bytes.TrimPrefix(bytes.TrimSuffix(bytes.TrimSuffix(line, []byte{'\n'}), []byte{'\r'}), []byte(byteOrderMark))
+	if tlog.RecordHash(line) != leaf {
+		c.suspect(seq, describeChange(line, seq, err))
+		return nil
+	}
+	switch e, err := audit.ParseEvent(line); {
+	case err != nil:
+		c.suspect(seq, err.Error())
+	case e.Node != c.Node || e.Seq != seq || e.Time.Before(c.to):
+		c.suspect(seq, "it is another node's, or out of order")
+	default:
+		c.take(e)
+		c.visit(e)
+	}
+	return nil
+}
+
+func describeChange(line []byte, seq uint64, errRead error) string {
+	switch found, ok := logdir.SeqOf(line); {
+	case len(line) == 0 && errRead != nil:
+		return "it is missing, with the rest of its segment"
+	case ok && found != seq:
+		return fmt.Sprintf("event %d stands in its place", found)
+	}
+	return "it is not what was signed"
+}
+
+// checkSightings holds the tree to each checkpoint that it has reached.
+func (c *checker) checkSightings() error {
+	for ; len(c.sightings) > 0 && c.sightings[0].Size <= c.tree.Size; c.sightings = c.sightings[1:] {
+		switch s := c.sightings[0]; {
+		case s.Size <= c.first && c.badLine == nil && s.Time.After(c.from):
+			// Or a keeper could pass off what it has removed as older than it was.
+			if !c.excuse(s) {
+				return c.within(c.first, "it is dated before events that %s witnessed ahead of it", s.Witness)
+			}
+		case s.Size < c.tree.Size:
+		case s.Root == c.tree.Root() && (s.Size == c.first || c.badLine != nil || s.Time.Equal(c.to)):
+			c.sound = s.Size
+			c.witnessedBy(s.Witness)
+		case !c.excuse(s):
+			return c.within(max(s.Size, c.first+1)-1, "the log is not the one of %d events that %s witnessed at %s", s.Size, s.Witness, stamp(s.Seen))
+		}
+	}
+	return nil
+}
+
+// excuse lets a break pass that was seen before the period, and says so.
+func (c *checker) excuse(s checkpoint.Cosigned) bool {
+	if s.Seen.Before(c.since) && s.Seen.After(c.excused.Seen) {
+		c.excused = s
+	}
+	return s.Seen.Before(c.since)
+}
+
+func (c *checker) checkEnd() error {
+	if c.tree.Root() != c.own.Root {
+		return c.within(max(c.own.Size, 1)-1, "the log is not the one that its checkpoint covers")
+	}
+	for _, s := range slices.Backward(c.sightings) {
+		if s.Size > c.own.Size && !c.excuse(s) {
+			return c.within(c.own.Size, "the log ends at %d events, and %s witnessed %d at %s", c.own.Size, s.Witness, s.Size, stamp(s.Seen))
+		}
+	}
+	return nil
+}
+
+func (c *checker) checkUnaltered() error {
+	if !c.altered {
+		return nil
+	}
+	return c.within(c.own.Size, "its checkpoint or its witnesses are not those that were exported")
+}
+
+// checkStart wants a reason for each event that is not there.
+func (c *checker) checkStart() error {
+	switch {
+	case c.badLine != nil, c.first == 0, !c.from.IsZero() && c.from.Before(c.since):
+		return nil
+	case c.retained < c.first:
+		return &breach{c.retained, c.retained, fmt.Sprintf("the events before %d are missing, and no retention event says why", c.first)}
+	case !c.since.IsZero():
+		return fmt.Errorf("retention has removed the period's events before %s", stamp(c.from))
+	}
+	return nil
+}

@@ -1,0 +1,166 @@
+package witness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/orthant/audit"
+	"example.com/orthant/internal/checkpoint"
+	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/wire"
+	"example.com/orthant/pki"
+)
+
+const (
+	dossierSuffix = ".dossier"
+	// A keeper must not be able to push its own break out of a dossier with more of them. Past
+	// maxBreaks it is witnessed no more, until the oldest is breakAge old.
+	maxBreaks = 32
+	breakAge  = 2 * 365 * 24 * time.Hour
+	// MaxSightings is above what thinning leaves after a century, with every break.
+	MaxSightings = 128
+)
+
+// Format is that of a witness's directory.
+func Format() disk.Format { return disk.Format{Name: "orthant-witness", Version: 1} }
+
+// ID names the dossier of a party's log. A name with a new key begins another.
+func ID(keeper checkpoint.Party) string {
+	return fmt.Sprintf("%s+%s+%x", keeper.Role, keeper.Name, keeper.Key[:8])
+}
+
+// dossier is one that is being added to.
+type dossier struct {
+	*wire.Dossier
+	of   *keeper
+	held checkpoint.Checkpoint // that of its head
+}
+
+func (d *dossier) head() *wire.Sighting {
+	if len(d.GetSightings()) == 0 {
+		return nil
+	}
+	return d.Sightings[len(d.Sightings)-1]
+}
+
+func (d *dossier) add(signed []byte, self checkpoint.Signer, now time.Time) error {
+	cosigned, err := d.of.Cosign(signed, self, now)
+	if err == nil {
+		d.Sightings = thin(append(d.Sightings, &wire.Sighting{Checkpoint: cosigned, SeenMicros: now.UnixMicro()}))
+	}
+	return err
+}
+
+// end marks the head as the last of its log, and signs it anew, so that it dates the break.
+func (d *dossier) end(self checkpoint.Signer, now time.Time) error {
+	breaks := slices.DeleteFunc(slices.Clone(d.Sightings), func(s *wire.Sighting) bool { return !s.GetLast() })
+	if len(breaks) >= maxBreaks {
+		if now.Sub(time.UnixMicro(breaks[0].GetSeenMicros())) < breakAge {
+			return fault.Denied.Errorf("the log of %s has broken off %d times", d.of.Name, len(breaks))
+		}
+		d.Sightings = d.Sightings[slices.Index(d.Sightings, breaks[0])+1:]
+	}
+	head := d.head()
+	cosigned, err := d.of.Cosign(head.GetCheckpoint(), self, now)
+	head.Checkpoint, head.SeenMicros, head.Last = cosigned, now.UnixMicro(), true
+	return err
+}
+
+// thin drops sightings so that those left lie further apart the older they are. The next
+// one covers a dropped one, which would only have told more exactly where a rewrite begins.
+func thin(sightings []*wire.Sighting) []*wire.Sighting {
+	newest := sightings[len(sightings)-1].GetSeenMicros()
+	for i := len(sightings) - 2; i > 0; i-- {
+		before, after := sightings[i-1].GetSeenMicros(), sightings[i+1].GetSeenMicros()
+		// The count decides only under a clock that jumps about.
+		if !sightings[i].GetLast() && (after-before <= newest-after || len(sightings) > MaxSightings) {
+			sightings = slices.Delete(sightings, i, i+1)
+		}
+	}
+	return sightings
+}
+
+func (w *Witness) path(id string) string { return filepath.Join(w.Dir, id+dossierSuffix) }
+
+func (w *Witness) read(id string) (*wire.Dossier, error) {
+	data, err := os.ReadFile(w.path(id))
+	if err != nil {
+		return nil, err
+	}
+	d := &wire.Dossier{}
+	return d, wire.Decode(data, d)
+}
+
+// open returns an empty dossier if there is none. A damaged one is kept aside, and logged.
+func (w *Witness) open(of *keeper) (*dossier, error) {
+	id := ID(of.Party)
+	empty := &dossier{Dossier: &wire.Dossier{Id: id, Certificates: of.chain}, of: of}
+	stored, err := w.read(id)
+	if errors.Is(err, fs.ErrNotExist) {
+		return empty, nil
+	} else if stored == nil {
+		return nil, err
+	}
+	d := &dossier{Dossier: stored, of: of}
+	head, errHead := of.OpenCosigned(d.head().GetCheckpoint(), checkpoint.PartyOf(w.View.Self()))
+	if d.held = head.Checkpoint; cmp.Or(err, errHead) == nil {
+		return d, nil
+	}
+	w.Log.Warn("what was witnessed of an audit log is damaged, and is set aside", "file", w.path(id))
+	_ = w.Audit.Append(audit.Event{Action: "witness", Subject: of.Name, Outcome: audit.Deny, Reason: "what was witnessed of its log is damaged"}) // the file stays
+	return empty, os.Rename(w.path(id), w.path(id)+".damaged")
+}
+
+func (w *Witness) save(d *dossier) error {
+	data, errData := proto.Marshal(d.Dossier)
+	marked, err := Format().Check(w.Dir)
+	if err == nil && !marked {
+		_, err = disk.MakeDir(w.Dir)
+		err = cmp.Or(err, Format().Mark(w.Dir))
+	}
+	if err := cmp.Or(errData, err); err != nil {
+		return err
+	}
+	return disk.Replace(w.path(d.GetId()), data, disk.Secret)
+}
+
+// Dossiers shows an auditor a page of them. The first page of all follows a fresh round.
+func (w *Witness) Dossiers(ctx context.Context, request *wire.DossiersRequest) (*wire.DossiersReply, error) {
+	if request.GetAfter() == "" && !request.GetGateways() {
+		w.refresh(ctx)
+	}
+	files, err := os.ReadDir(w.Dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	reply, room := &wire.DossiersReply{}, wire.LogPage
+	for _, file := range files {
+		id, is := strings.CutSuffix(file.Name(), dossierSuffix)
+		if !is || id <= request.GetAfter() || request.GetGateways() && !strings.HasPrefix(id, string(pki.Gateway)+"+") {
+			continue
+		}
+		if reply.More = room <= 0; reply.More {
+			break
+		}
+		d, err := w.read(id)
+		if err != nil {
+			return nil, fault.Unavailable.Errorf("cannot read %s: %s", w.path(id), err.Error())
+		}
+		if request.GetGateways() {
+			d.Sightings = d.GetSightings()[max(len(d.GetSightings())-1, 0):]
+		}
+		reply.Dossiers, room = append(reply.Dossiers, d), room-proto.Size(d)
+	}
+	return reply, nil
+}
