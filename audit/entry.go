@@ -53,6 +53,7 @@ type Verdict struct {
 	Problem string `json:"problem,omitempty"` // why it is incomplete or has failed
 	// FirstBad is the seq of the first bad event of a log that has failed. If only checkpoints
 	// show the fault, that event lies from FirstBad to FirstBadAtMost; otherwise they are equal.
+	// Both are nil if the fault is in the proofs, and in no event.
 	FirstBad       *uint64 `json:"first_bad,omitempty"`
 	FirstBadAtMost *uint64 `json:"first_bad_at_most,omitempty"`
 

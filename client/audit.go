@@ -70,8 +70,8 @@ func (c *Client) SearchAudit(ctx context.Context, query AuditQuery) iter.Seq2[au
 // AuditScope says how much of the audit trail is to be proved. The zero value is all of it.
 type AuditScope struct {
 	Nodes []string // as in AuditQuery
-	// Since starts the period. Each log must reach back to it, or to its own start. A break that
-	// its witnesses saw earlier, as when a disk was lost, is noted and does not fail it.
+	// Since starts the period. Each log must reach back to it, or to its own start. The loss
+	// of events from before it, as when a disk was replaced, is noted and does not fail it.
 	Since time.Time
 }
 

@@ -164,7 +164,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		return nil, err
 	}
 	if trail != nil {
-		loops.Go(func() { trail.KeepTending(life, loghost.DefaultRetention(), log) })
+		loops.Go(func() { trail.KeepTending(life, view.State, log) })
 		loops.Go(func() { witness.KeepAttending(life, view, log) })
 	}
 	return c, nil

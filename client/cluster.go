@@ -31,6 +31,9 @@ type Settings struct {
 	EntriesPerMinute int            // that one identity adds to the ledger; each KiB counts as one more
 	Quota            int64          // bytes under one owner's name, on each peer
 	Denied           []netip.Prefix // peers and the CA take no connection from these networks
+
+	AuditMaxAge  time.Duration // of the events in each audit log; zero for the default
+	AuditMaxSize int64         // of each log on disk, in bytes; likewise
 }
 
 func settingsIn(state *ledger.State) Settings {

@@ -107,5 +107,6 @@ printf '$ %s\n' "peer audit query --dir auditor --key alice/readme"
 peer audit query --dir auditor --key alice/readme >trail.txt
 cat trail.txt
 grep -q 'read  *bob .* deny ' trail.txt || fail "the trail lacks bob's refused read"
+show peer audit verify --dir auditor
 
 say "Every step held. The cluster is stopped and removed."

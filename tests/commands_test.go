@@ -65,6 +65,17 @@ func TestCommands(t *testing.T) {
 	if event := fields(t, first, "time node seq action subject key outcome reason remote"); event["reason"] != `"writer by prefix grant"` {
 		t.Errorf("the trail is %s", trail)
 	}
+
+	c.want("peer audit export --dir auditor --out export", "")
+	first, _, _ = strings.Cut(c.run("peer audit verify --root ca/root.crt export --json"), "\n")
+	fields(t, first, "node role status first events from to witnessed witnesses gaps notes")
+	c.run(`sed -i '3s/"allow"/"deny"/' export/p1/*.jsonl`)
+	for _, line := range []string{"peer audit verify --root ca/root.crt export", "peer audit report --root ca/root.crt export -o report.html"} {
+		if _, stderr, status := c.try(line); status != 7 || !strings.Contains(stderr, "p1: event 2 is the first bad one") {
+			t.Errorf("%s: status %d, %s", line, status, stderr)
+		}
+	}
+	c.run("grep -q 'Verification failed' report.html")
 }
 
 func TestAKeyCannotCommandATerminal(t *testing.T) {
@@ -76,6 +87,7 @@ func TestAKeyCannotCommandATerminal(t *testing.T) {
 	for _, line := range []string{
 		"peer stat --dir alice" + key, "peer stat --json --dir alice" + key, "peer get --dir bob" + key,
 		"peer audit query --dir auditor", "peer audit query --dir auditor --format csv", "peer audit query --dir auditor --json",
+		"peer audit query --dir auditor --format ocsf", "peer audit report --dir auditor", "peer audit query --dir auditor --follow --timeout 3s",
 	} {
 		if stdout, stderr, _ := c.try(line); strings.Contains(stdout+stderr, "\x1b") || !strings.Contains(stdout+stderr, "[2J") {
 			t.Errorf("%s printed %q", line, stdout+stderr)

@@ -76,5 +76,8 @@ func TestKillingEveryPeerLosesNoAcknowledgedWrite(t *testing.T) {
 			t.Fatalf("%s has %d bytes, and is in %d logs: %v", key, len(value), logged[key], err)
 		}
 	}
+	if verdicts := c.run("peer audit verify --dir auditor"); strings.Count(verdicts, "the log was not closed") != crashes*len(c.peers) {
+		t.Errorf("the verdicts are %s", verdicts)
+	}
 	t.Logf("%d acknowledged writes survived %d crashes", count.Load(), crashes)
 }

@@ -79,12 +79,12 @@ func (s *server) moved(t testing.TB, counter string) (count int) {
 	return count
 }
 
-func reportPeak(b *testing.B, who string, bound int64, ended ...*server) {
-	var peak int64
+func reportPeak(b *testing.B, who string, bound int64, ended ...*server) (peak int64) {
 	for _, process := range ended {
 		peak = max(peak, process.state.SysUsage().(*syscall.Rusage).Maxrss<<10)
 	}
 	if b.ReportMetric(float64(peak)/mib, who+"-MiB"); peak >= bound {
 		b.Errorf("%s: %d MiB were resident, and the bound is %d", who, peak/mib, bound/mib)
 	}
+	return peak
 }

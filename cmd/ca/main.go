@@ -10,7 +10,6 @@ import (
 
 	"example.com/orthant/internal/caserver"
 	"example.com/orthant/internal/cli"
-	"example.com/orthant/internal/loghost"
 	"example.com/orthant/pki/authority"
 )
 
@@ -71,14 +70,12 @@ func serveCommand() *cobra.Command {
 	}
 	dir := directoryFlags(cmd)
 	listen := cmd.Flags().String("listen", "", "`HOST:PORT` to bind (default: that of the CA's URL)")
-	keep := loghost.DefaultRetention()
-	cli.RetentionVars(cmd.Flags(), &keep.Age, &keep.Size)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ca, err := dir.open()
 		if err != nil {
 			return err
 		}
-		return caserver.ListenAndServe(cmd.Context(), ca, *listen, keep, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		return caserver.ListenAndServe(cmd.Context(), ca, *listen, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 	}
 	return cmd
 }

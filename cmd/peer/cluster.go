@@ -36,6 +36,8 @@ func settingFlags(s *client.Settings) *pflag.FlagSet {
 	flags.Var((*cli.Size)(&s.BytesPerSecond), "bytes-per-second", "bytes that one user may move to and from each peer")
 	flags.IntVar(&s.EntriesPerMinute, "entries-per-minute", s.EntriesPerMinute, "ledger entries that one user may make")
 	flags.Var((*cli.Size)(&s.Quota), "quota", "bytes that each peer stores for one owner")
+	cli.DurationVar(flags, &s.AuditMaxAge, "audit-max-age", s.AuditMaxAge, "age at which audit events are removed")
+	flags.Var((*cli.Size)(&s.AuditMaxSize), "audit-max-size", "size on disk past which a log's oldest events are removed")
 	return flags
 }
 

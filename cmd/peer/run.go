@@ -37,7 +37,6 @@ func runCommand() *cobra.Command {
 	cli.DurationVar(flags, &config.FailureTimeout, "failure-timeout", config.FailureTimeout, "silence after which a peer counts as failed")
 	cli.DurationVar(flags, &config.RepairInterval, "repair-interval", config.RepairInterval, "time between comparisons with the other replicas, and spot checks of them")
 	cli.DurationVar(flags, &config.ScrubInterval, "scrub-interval", config.ScrubInterval, "time in which the whole store is reread")
-	cli.RetentionVars(flags, &config.Retention.Age, &config.Retention.Size)
 	flags.BoolVar(&config.LAN, "mdns", false, "find peers, and be found, on the local network")
 	reserve := flags.Uint64("reserve", config.Reserve>>20, "free `MiB` of disk below which values are refused")
 	cmd.MarkFlagsMutuallyExclusive("bootstrap", "join")

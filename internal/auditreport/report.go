@@ -104,17 +104,20 @@ func (r *Report) count(e audit.Entry) {
 	case "invite", "enroll", "renew", "readmit", "revoke", "rotate", "recall":
 		r.certificates.add(e)
 	}
-	calls := max(e.Count, 1)
+	calls, subject := max(e.Count, 1), pki.Name(label(string(e.Subject)))
 	r.total.add(e, calls)
 	r.timeline.add(e.Time, calls, e.Outcome == audit.Deny)
 	if e.Subject != "" {
-		tallyOf(r.byName, e.Subject, others).add(e, calls)
+		tallyOf(r.byName, subject, others).add(e, calls)
 	}
 	if e.Outcome == audit.Deny {
 		r.denials.add(e)
-		tallyOf(r.refusals, refusal{e.Subject, e.Action}, refusal{others, others}).add(e, calls)
+		tallyOf(r.refusals, refusal{subject, label(e.Action)}, refusal{others, others}).add(e, calls)
 	}
 }
+
+// label returns a copy that is no longer than any real name, and holds on to no line.
+func label(text string) string { return strings.Clone(text[:min(len(text), 64)]) }
 
 func tallyOf[K comparable](tallies map[K]*tally, key, overflow K) *tally {
 	if tallies[key] == nil && len(tallies) >= maxTallies {

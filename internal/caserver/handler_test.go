@@ -21,7 +21,6 @@ import (
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
-	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/pkitest"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
@@ -57,7 +56,7 @@ func startServer(t *testing.T) *liveServer {
 	ctx, cancel := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() {
-		ended <- s.run(ctx, loghost.DefaultRetention(), func() (net.Listener, error) { return l, nil })
+		ended <- s.run(ctx, func() (net.Listener, error) { return l, nil })
 	}()
 	s.stop = sync.OnceFunc(func() {
 		cancel()

@@ -26,7 +26,6 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
-	"example.com/orthant/internal/loghost"
 	"example.com/orthant/pki/authority"
 )
 
@@ -58,19 +57,16 @@ func IsServing(a *authority.Authority) bool {
 // Serve answers on l until ctx ends, and then returns nil. It always closes l.
 func Serve(ctx context.Context, a *authority.Authority, l net.Listener, log *slog.Logger) error {
 	defer l.Close()
-	return newServer(a, log).run(ctx, loghost.DefaultRetention(), func() (net.Listener, error) { return l, nil })
+	return newServer(a, log).run(ctx, func() (net.Listener, error) { return l, nil })
 }
 
 // ListenAndServe is Serve on a TCP address, or on that of the CA's URL if it is
 // empty. It listens only once the CA is known to be free and able to sign.
-func ListenAndServe(ctx context.Context, a *authority.Authority, address string, keep loghost.Retention, log *slog.Logger) error {
-	if err := keep.Check(); err != nil {
-		return err
-	}
+func ListenAndServe(ctx context.Context, a *authority.Authority, address string, log *slog.Logger) error {
 	if address == "" {
 		address = strings.TrimPrefix(a.URL(), "https://")
 	}
-	return newServer(a, log).run(ctx, keep, func() (net.Listener, error) { return listen(address) })
+	return newServer(a, log).run(ctx, func() (net.Listener, error) { return listen(address) })
 }
 
 func listen(address string) (net.Listener, error) {
@@ -85,7 +81,7 @@ func listen(address string) (net.Listener, error) {
 	return nil, kind.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --listen")
 }
 
-func (s *server) run(ctx context.Context, keep loghost.Retention, listen func() (net.Listener, error)) (err error) {
+func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) (err error) {
 	certificate := &renewingCertificate{issue: s.authority.ServerCertificate, log: s.log, rotations: func() int { return s.authority.Trust().Rotations() }}
 	if _, err := certificate.at(time.Now()); err != nil {
 		return err
@@ -114,7 +110,7 @@ func (s *server) run(ctx context.Context, keep loghost.Retention, listen func() 
 	defer stop()
 	watching.Go(func() { s.watchBulletin(ctx) })
 	watching.Go(func() { s.keepDraining(ctx) })
-	watching.Go(func() { s.trail.KeepTending(ctx, keep, s.log) })
+	watching.Go(func() { s.trail.KeepTending(ctx, s.mirror.State, s.log) })
 
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())
 	return s.serve(ctx, tls.NewListener(netutil.LimitListener(l, maxConnections), &tls.Config{

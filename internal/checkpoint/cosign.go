@@ -17,7 +17,7 @@ const (
 	stampSize                 = 8
 )
 
-// Cosigned is a witness's word that a checkpoint was the newest that it held, at a time.
+// Cosigned is a witness's word that a checkpoint was shown to it, at a time.
 type Cosigned struct {
 	Checkpoint
 	Witness pki.Name

@@ -129,9 +129,3 @@ func NamedPassphraseFlag(flags *pflag.FlagSet, name, keys string) func() (string
 		return "", nil
 	}
 }
-
-// RetentionVars adds the flags that limit an audit log. Their defaults are the values given.
-func RetentionVars(flags *pflag.FlagSet, age *time.Duration, size *int64) {
-	DurationVar(flags, age, "audit-max-age", *age, "remove audit events that are older; 0 keeps them")
-	flags.Var((*Size)(size), "audit-max-size", "remove the oldest audit events past this size on disk; 0 lifts the limit")
-}

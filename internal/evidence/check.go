@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -32,13 +31,20 @@ func (b *breach) Error() string {
 	return fmt.Sprintf("the first bad event is one of %d to %d: %s", b.first, b.atMost, b.cause)
 }
 
+// errProof marks a fault that is in no event.
+var errProof = errors.New("its proof is bad")
+
+func badProof(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", errProof, fmt.Sprintf(format, args...))
+}
+
 // checker reads a log once. It builds the tree from the stored hashes, and holds each line to
 // its hash. After a bad line it goes on with the hashes alone: if the checkpoints bear those
 // out, that line is the first bad one for certain.
 type checker struct {
 	*log
 	findings
-	since time.Time
+	Terms
 	visit func(audit.Event)
 
 	own       checkpoint.Checkpoint
@@ -50,8 +56,8 @@ type checker struct {
 	hashes    *bufio.Reader
 }
 
-func newChecker(l *log, since time.Time, visit func(audit.Event)) *checker {
-	c := &checker{log: l, since: since, visit: visit, lines: logdir.NewLineReader(nil), hashes: bufio.NewReaderSize(nil, logdir.MaxLine)}
+func newChecker(l *log, terms Terms, visit func(audit.Event)) *checker {
+	c := &checker{log: l, Terms: terms, visit: visit, lines: logdir.NewLineReader(nil), hashes: bufio.NewReaderSize(nil, logdir.MaxLine)}
 	for _, d := range l.dossiers {
 		c.sightings = append(c.sightings, d.Sightings...)
 	}
@@ -59,19 +65,21 @@ func newChecker(l *log, since time.Time, visit func(audit.Event)) *checker {
 	return c
 }
 
-// run returns a breach, or why it could not finish.
+// run returns a breach, a bad proof, or why the log is not verified in full.
 func (c *checker) run(ctx context.Context) (err error) {
+	// The events may yet show which is the first bad one.
+	flaw := c.checkKeys()
 	if c.defect != "" {
-		return c.within(0, "%s", c.defect)
+		flaw = badProof("%s", c.defect)
 	}
-	if err := c.checkKeys(); err != nil || c.Gone {
-		return err
-	}
-	if c.Missing != "" {
-		return cmp.Or(c.checkSightingsAgree(), c.checkUnaltered(), errors.New(c.Missing))
+	switch {
+	case c.Missing != "":
+		return cmp.Or(c.checkSightingsAgree(), flaw, errors.New(c.Missing))
+	case c.Gone || c.keeper.Trust == nil:
+		return flaw
 	}
 	if c.own, err = c.keeper.Open(c.checkpoint); err != nil {
-		return c.within(0, "%s", err)
+		return badProof("%s", err)
 	}
 	if len(c.Segments) == 0 || c.Segments[0] > c.own.Size || !slices.IsSorted(c.Segments) {
 		return c.within(0, "its segments are missing")
@@ -82,7 +90,7 @@ func (c *checker) run(ctx context.Context) (err error) {
 			return c.worst(err)
 		}
 	}
-	return c.worst(cmp.Or(c.checkEnd(), c.checkUnaltered(), c.checkStart()))
+	return cmp.Or(c.worst(c.checkEnd()), flaw, c.checkStart(), c.checkWitnessed())
 }
 
 // endOf returns the seq after the last event of a segment, in a log of this size.
@@ -113,9 +121,9 @@ func (c *checker) worst(end error) error {
 // checkKeys lets a name have a new key, which only the CA can give it. The CA's log keeps its own.
 func (c *checker) checkKeys() error {
 	for _, f := range c.Former {
-		text := fmt.Sprintf("%s witnessed %d events under a key that is no longer in use, last at %s", f.Witness, f.Events, stamp(f.Seen))
-		if c.Role == checkpoint.CARole && !f.Seen.Before(c.since) {
-			return c.within(0, "%s", text)
+		text := fmt.Sprintf("%s witnessed %d events under a key that is no longer in use, up to %s", f.Witness, f.Events, stamp(f.Until))
+		if c.Role == checkpoint.CARole && !f.Until.Before(c.Since) {
+			return badProof("%s", text)
 		}
 		c.note(text)
 	}
@@ -124,7 +132,7 @@ func (c *checker) checkKeys() error {
 
 // checkSightingsAgree finds what can be found without the log: two checkpoints of one size.
 func (c *checker) checkSightingsAgree() error {
-	recent := slices.DeleteFunc(slices.Clone(c.sightings), func(s checkpoint.Cosigned) bool { return s.Seen.Before(c.since) })
+	recent := slices.DeleteFunc(slices.Clone(c.sightings), func(s checkpoint.Cosigned) bool { return s.Time.Before(c.Since) })
 	for i := 1; i < len(recent); i++ {
 		if a, b := recent[i-1], recent[i]; a.Size == b.Size && a.Root != b.Root {
 			return c.within(max(a.Size, 1)-1, "%s and %s were shown different logs of %d events", a.Witness, b.Witness, a.Size)
@@ -239,6 +247,9 @@ func (c *checker) checkLine(seq uint64, leaf tlog.Hash) error {
 	case e.Node != c.Node || e.Seq != seq || e.Time.Before(c.to):
 		c.suspect(seq, "it is another node's, or out of order")
 	default:
+		if c.bytes += int64(len(line)) + 2*tlog.HashSize; seq == c.sound {
+			c.unwitnessed = e.Time
+		}
 		c.take(e)
 		c.visit(e)
 	}
@@ -258,7 +269,11 @@ func describeChange(line []byte, seq uint64, errRead error) string {
 // checkSightings holds the tree to each checkpoint that it has reached.
 func (c *checker) checkSightings() error {
 	for ; len(c.sightings) > 0 && c.sightings[0].Size <= c.tree.Size; c.sightings = c.sightings[1:] {
-		switch s := c.sightings[0]; {
+		s := c.sightings[0]
+		if s.Size > 0 && s.Size <= c.first && s.Time.After(c.newestRemoved.Time) {
+			c.newestRemoved = s
+		}
+		switch {
 		case s.Size <= c.first && c.badLine == nil && s.Time.After(c.from):
 			// Or a keeper could pass off what it has removed as older than it was.
 			if !c.excuse(s) {
@@ -275,12 +290,13 @@ func (c *checker) checkSightings() error {
 	return nil
 }
 
-// excuse lets a break pass that was seen before the period, and says so.
+// excuse lets a checkpoint pass that covers no event of the period, and says so. It goes by
+// the time that the keeper signed, since a witness could give an old one any date.
 func (c *checker) excuse(s checkpoint.Cosigned) bool {
-	if s.Seen.Before(c.since) && s.Seen.After(c.excused.Seen) {
+	if s.Time.Before(c.Since) && !s.Time.Before(c.excused.Time) {
 		c.excused = s
 	}
-	return s.Seen.Before(c.since)
+	return s.Time.Before(c.Since)
 }
 
 func (c *checker) checkEnd() error {
@@ -291,26 +307,6 @@ func (c *checker) checkEnd() error {
 		if s.Size > c.own.Size && !c.excuse(s) {
 			return c.within(c.own.Size, "the log ends at %d events, and %s witnessed %d at %s", c.own.Size, s.Witness, s.Size, stamp(s.Seen))
 		}
-	}
-	return nil
-}
-
-func (c *checker) checkUnaltered() error {
-	if !c.altered {
-		return nil
-	}
-	return c.within(c.own.Size, "its checkpoint or its witnesses are not those that were exported")
-}
-
-// checkStart wants a reason for each event that is not there.
-func (c *checker) checkStart() error {
-	switch {
-	case c.badLine != nil, c.first == 0, !c.from.IsZero() && c.from.Before(c.since):
-		return nil
-	case c.retained < c.first:
-		return &breach{c.retained, c.retained, fmt.Sprintf("the events before %d are missing, and no retention event says why", c.first)}
-	case !c.since.IsZero():
-		return fmt.Errorf("retention has removed the period's events before %s", stamp(c.from))
 	}
 	return nil
 }

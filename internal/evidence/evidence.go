@@ -19,6 +19,7 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/trail"
 	"example.com/orthant/pki"
 )
@@ -33,12 +34,20 @@ var errOvertaken = fault.Unavailable.Errorf("retention removed events while they
 
 // Trail is the evidence on a cluster's logs.
 type Trail struct {
-	Trust   *pki.Trust
-	Auditor pki.Name  // who took it
-	Taken   time.Time // by that one's clock
-	Since   time.Time // if set, the start of the period that it is to vouch for
+	Auditor pki.Name // who took it
+	Terms
 
 	logs []*log
+}
+
+// Terms are what the logs are held to, as the auditor found them.
+type Terms struct {
+	Taken time.Time `json:"taken"`          // by the auditor's clock
+	Since time.Time `json:"since,omitzero"` // the start of the period
+	Peers int       `json:"peers"`
+
+	Retention ledger.Retention `json:"retention"`
+	Leanest   ledger.Retention `json:"leanest_retention"` // that has ever been in force
 }
 
 // log is the evidence on one.
@@ -50,7 +59,6 @@ type log struct {
 	dossiers   []dossier
 	files      files
 	defect     string // what is wrong with an export's files
-	altered    bool   // whether its checkpoints are others than the auditor signed for
 }
 
 // about is what an auditor has found out about a log, and vouches for in an export.
@@ -59,7 +67,7 @@ type about struct {
 	Role     pki.Role `json:"role"`
 	Segments []uint64 `json:"segments"`
 	Missing  string   `json:"missing,omitempty"`  // why it could not be read
-	Withheld string   `json:"withheld,omitempty"` // why what its keeper has witnessed could not
+	Withheld string   `json:"withheld,omitempty"` // why what its keeper or its witnesses have seen could not
 	Gone     bool     `json:"gone,omitempty"`
 	Former   []former `json:"former,omitempty"`
 }
@@ -68,7 +76,7 @@ type about struct {
 type former struct {
 	Witness pki.Name  `json:"witness"`
 	Events  uint64    `json:"events"`
-	Seen    time.Time `json:"seen"`
+	Until   time.Time `json:"until"` // the time of the last of them
 }
 
 type dossier struct {
@@ -88,7 +96,7 @@ func (t *Trail) Verify(ctx context.Context, visit func(audit.Event)) []audit.Ver
 	verdicts := make([]audit.Verdict, len(t.logs))
 	var logs []iter.Seq[audit.Event]
 	for i, l := range t.logs {
-		logs = append(logs, func(yield func(audit.Event) bool) { verdicts[i] = l.verify(ctx, t.Since, yield) })
+		logs = append(logs, func(yield func(audit.Event) bool) { verdicts[i] = l.verify(ctx, t.Terms, yield) })
 	}
 	if visit != nil {
 		for event := range trail.Merge(logs) {
@@ -108,16 +116,16 @@ func (t *Trail) Verify(ctx context.Context, visit func(audit.Event)) []audit.Ver
 	return verdicts
 }
 
-func (l *log) verify(ctx context.Context, since time.Time, yield func(audit.Event) bool) audit.Verdict {
+func (l *log) verify(ctx context.Context, terms Terms, yield func(audit.Event) bool) audit.Verdict {
 	var unseen uint64
 	visit := func(e audit.Event) {
-		if e.Seq >= unseen && !e.Time.Before(since) {
+		if e.Seq >= unseen && !e.Time.Before(terms.Since) {
 			unseen = e.Seq + 1
 			yield(e) // Verify takes them all
 		}
 	}
 	for attempt := 1; ; attempt++ {
-		c := newChecker(l, since, visit)
+		c := newChecker(l, terms, visit)
 		if err := c.run(ctx); !errors.Is(err, errOvertaken) || attempt == attempts {
 			return c.verdict(err)
 		}

@@ -35,7 +35,7 @@ func (t *Trail) Export(ctx context.Context, dir string, auditor *pki.Credential)
 	if err := CheckVacant(dir); err != nil {
 		return err
 	}
-	m := manifest{Version: version, Taken: t.Taken, Since: t.Since, Logs: make([]listed, len(t.logs))}
+	m := manifest{Version: version, Terms: t.Terms, Logs: make([]listed, len(t.logs))}
 	copies, copying := errgroup.WithContext(ctx)
 	copies.SetLimit(logsAtOnce)
 	for i, l := range t.logs {
@@ -62,7 +62,8 @@ func (t *Trail) Export(ctx context.Context, dir string, auditor *pki.Credential)
 	return nil
 }
 
-// export fails only for the disk's sake. A log that cannot be fetched is listed as missing.
+// export lists a log as missing if it cannot be fetched or does not fit, so that no keeper can
+// stop the export of the others.
 func (l *log) export(ctx context.Context, folder string) (listed, error) {
 	for attempt := 1; ; attempt++ {
 		if err := os.RemoveAll(folder); err != nil {
@@ -75,15 +76,14 @@ func (l *log) export(ctx context.Context, folder string) (listed, error) {
 			l.Segments = nil
 			break
 		}
-		errFetch, errDisk := l.copySegments(ctx, logdir.Dir(folder))
-		if errDisk != nil || errors.Is(ctx.Err(), context.Canceled) {
-			return listed{}, cmp.Or(errDisk, ctx.Err())
-		}
-		if errFetch == nil {
+		err := l.copySegments(ctx, logdir.Dir(folder))
+		if err == nil {
 			break
+		} else if errors.Is(ctx.Err(), context.Canceled) {
+			return listed{}, ctx.Err()
 		}
-		if !errors.Is(errFetch, errOvertaken) || attempt == attempts {
-			l.Missing = textOf(l.Node, errFetch)
+		if !errors.Is(err, errOvertaken) || attempt == attempts {
+			l.Missing = textOf(l.Node, err)
 		}
 	}
 	proofs := map[string]string{logdir.CheckpointFile: strings.ToValidUTF8(string(l.checkpoint), "?"), pki.IdentityFile: encodeChain(l.chain)}
@@ -107,38 +107,22 @@ func (l *log) export(ctx context.Context, folder string) (listed, error) {
 }
 
 // copySegments leaves out what the keeper says is missing or damaged, for a verifier to find.
-func (l *log) copySegments(ctx context.Context, to logdir.Dir) (errFetch, errDisk error) {
+func (l *log) copySegments(ctx context.Context, to logdir.Dir) error {
 	for _, first := range l.Segments {
 		for path, hashes := range map[string]bool{to.Lines(first): false, to.Hashes(first): true} {
-			from, err := l.files.open(ctx, first, hashes)
-			if err == nil {
-				source := &watched{Reader: from}
-				errDisk = disk.Save(path, func(w io.Writer) error {
-					_, err := io.Copy(w, source)
+			err := disk.Save(path, func(w io.Writer) error {
+				from, err := l.files.open(ctx, first, hashes)
+				if err != nil {
 					return err
-				})
-				if err = cmp.Or(source.err, from.Close()); err == nil && errDisk != nil {
-					return nil, errDisk
 				}
-			}
+				defer from.Close()
+				_, err = io.Copy(w, from)
+				return err
+			})
 			if err != nil && !isDamage(err) {
-				return err, nil
+				return err
 			}
 		}
 	}
-	return nil, nil
-}
-
-// watched tells a failure to read from one to write.
-type watched struct {
-	io.Reader
-	err error
-}
-
-func (w *watched) Read(into []byte) (int, error) {
-	n, err := w.Reader.Read(into)
-	if err != io.EOF { //nolint:errorlint // as io.Copy does
-		w.err = err
-	}
-	return n, err
+	return nil
 }

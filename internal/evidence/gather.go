@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -26,13 +28,18 @@ func Gather(ctx context.Context, reading *trail.Reading, since time.Time) (*Trai
 	if err != nil {
 		return nil, err
 	}
-	t := &Trail{Trust: reading.View.Self().Trust(), Auditor: reading.View.Name(), Taken: time.Now().UTC(), Since: since}
+	state := reading.View.State()
+	t := &Trail{Auditor: reading.View.Name(), Terms: Terms{
+		Taken: time.Now().UTC(), Since: since, Peers: len(state.Members()), Retention: state.Settings().Retention(), Leanest: state.LeanestRetention(),
+	}}
 	var askings sync.WaitGroup
 	defer askings.Wait()
 	for _, source := range survey.Sources {
 		l := &log{about: about{Node: source.Name, Role: source.Role}}
 		if silence := survey.Silent[source.Name]; silence != nil && source.Role == pki.Peer {
-			l.Withheld = textOf(source.Name, silence)
+			l.Withheld = "it has not shown what it witnessed of others: " + textOf(source.Name, silence)
+		} else if len(survey.Silent) > 0 && len(reading.Nodes) > 0 { // they may have no verdict of their own to say so
+			l.Withheld = fmt.Sprint("these peers have not shown what they witnessed: ", slices.Sorted(maps.Keys(survey.Silent)))
 		}
 		k := &keeper{Source: source, reading: reading, log: l, since: since}
 		l.files, t.logs = k, append(t.logs, l)
@@ -44,7 +51,7 @@ func Gather(ctx context.Context, reading *trail.Reading, since time.Time) (*Trai
 		})
 	}
 	if len(reading.Nodes) == 0 {
-		t.logs = append(t.logs, departed(survey, since)...)
+		t.logs = append(t.logs, departed(survey, slices.MaxFunc([]time.Time{since, t.Taken.Add(-t.Retention.Age)}, time.Time.Compare))...)
 	}
 	return t, nil
 }
@@ -55,7 +62,7 @@ func departed(survey *trail.Survey, since time.Time) (logs []*log) {
 	byName := map[pki.Name]*log{}
 	for _, d := range survey.Dossiers {
 		name, last := d.Keeper.Name, lastOf(d)
-		if last.Seen.Before(since) || slices.ContainsFunc(survey.Sources, func(s trail.Source) bool { return s.Name == name && s.Role == d.Keeper.Role }) {
+		if last.Until.Before(since) || slices.ContainsFunc(survey.Sources, func(s trail.Source) bool { return s.Name == name && s.Role == d.Keeper.Role }) {
 			continue
 		}
 		if byName[name] == nil {
@@ -69,7 +76,7 @@ func departed(survey *trail.Survey, since time.Time) (logs []*log) {
 
 func lastOf(d trail.Dossier) former {
 	last := d.Sightings[len(d.Sightings)-1]
-	return former{d.Witness, last.Size, last.Seen}
+	return former{d.Witness, last.Size, last.Time}
 }
 
 func textOf(node pki.Name, err error) string {
@@ -151,14 +158,15 @@ func (k *keeper) open(ctx context.Context, first uint64, hashes bool) (io.ReadCl
 	return io.NopCloser(p), p.fetch()
 }
 
-// overtaken reports whether a segment has gone by retention, and then describes the log anew.
-func (k *keeper) overtaken(ctx context.Context, first uint64) bool {
+// explain returns the loss of a segment as it is, unless retention has taken that. Then it
+// describes the log anew.
+func (k *keeper) explain(ctx context.Context, first uint64, loss error) error {
 	reply, err := k.ask(ctx)
 	if err != nil || len(reply.GetSegments()) == 0 || slices.Min(reply.GetSegments()) <= first {
-		return false
+		return cmp.Or(err, loss)
 	}
 	k.adopt(reply)
-	return true
+	return errOvertaken
 }
 
 // pages reads one file.
@@ -193,8 +201,8 @@ func (p *pages) fetch() error {
 	asked := time.Now()
 	err := p.reading.Call(p.ctx, p.Log, wire.MethodSegment, p.request, &page)
 	p.waited += time.Since(asked)
-	if errors.Is(err, fault.NotFound) && p.overtaken(p.ctx, p.request.GetFirst()) {
-		return errOvertaken
+	if errors.Is(err, fault.NotFound) {
+		return p.explain(p.ctx, p.request.GetFirst(), err)
 	} else if err != nil {
 		return err
 	}

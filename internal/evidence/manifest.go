@@ -15,7 +15,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/checkpoint"
@@ -37,10 +36,9 @@ const (
 // manifest is the auditor's word on what an export holds. Without it, a log could go from
 // an export, or the witnesses that contradict one.
 type manifest struct {
-	Version int       `json:"version"`
-	Taken   time.Time `json:"taken"`
-	Since   time.Time `json:"since,omitzero"`
-	Logs    []listed  `json:"logs"`
+	Version int `json:"version"`
+	Terms
+	Logs []listed `json:"logs"`
 }
 
 type listed struct {

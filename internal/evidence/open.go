@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,7 +37,7 @@ func Open(dir string, root *pki.Trust, since time.Time) (*Trail, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Trail{Trust: auditor.Trust, Auditor: auditor.Name, Taken: m.Taken, Since: m.Since}
+	t := &Trail{Auditor: auditor.Name, Terms: m.Terms}
 	if since.After(t.Since) {
 		t.Since = since
 	}
@@ -49,7 +50,7 @@ func Open(dir string, root *pki.Trust, since time.Time) (*Trail, error) {
 	folders := map[string]bool{}
 	for i, l := range t.logs {
 		folders[t.folderOf(l)] = true
-		if err := l.load(filepath.Join(dir, t.folderOf(l)), m.Logs[i].Proofs, t.Trust); err != nil {
+		if err := l.load(filepath.Join(dir, t.folderOf(l)), m.Logs[i].Proofs, auditor.Trust); err != nil {
 			l.defect = err.Error()
 		}
 	}
@@ -61,44 +62,39 @@ func Open(dir string, root *pki.Trust, since time.Time) (*Trail, error) {
 	return t, nil
 }
 
+// load takes all that it can, and returns the first fault.
 func (l *log) load(folder, digest string, trust *pki.Trust) error {
-	l.files = exported(folder)
-	entries, err := os.ReadDir(folder)
-	if err != nil {
-		return err
-	}
+	entries, flaw := os.ReadDir(folder)
 	proofs := map[string]string{}
 	for _, entry := range entries {
 		name := entry.Name()
 		first, isSegment := logdir.FirstOf(name, logdir.LinesSuffix)
 		switch _, isListed := slices.BinarySearch(l.Segments, first); {
 		case strings.HasPrefix(name, "."): // what file managers leave
-		case strings.HasSuffix(name, logdir.LinesSuffix) && !(isSegment && isListed):
-			return fmt.Errorf("%s has been added to the export", name)
-		case name == logdir.CheckpointFile, name == pki.IdentityFile, strings.HasPrefix(name, witnessPrefix):
-			if proofs[name], err = textfile.Read(filepath.Join(folder, name)); err != nil {
-				return err
-			}
+		case strings.HasSuffix(name, logdir.LinesSuffix) && (!isSegment || !isListed):
+			flaw = cmp.Or(flaw, fmt.Errorf("%s has been added to the export", name))
+		case entry.Type().IsRegular() && (name == logdir.CheckpointFile || name == pki.IdentityFile || strings.HasPrefix(name, witnessPrefix)):
+			proofs[name], _ = textfile.Read(filepath.Join(folder, name)) // then the digest differs
 		}
 	}
-	l.checkpoint, l.chain = []byte(proofs[logdir.CheckpointFile]), decodeChain(proofs[pki.IdentityFile])
-	if l.chain != nil || l.Missing == "" && !l.Gone {
-		if l.keeper, err = checkpoint.Identify(trust, l.chain); err != nil || l.keeper.Name != l.Node || l.keeper.Role != l.Role {
-			return fmt.Errorf("%s is not that of %s", pki.IdentityFile, l.Node)
-		}
+	l.files, l.checkpoint, l.chain = exported(folder), []byte(proofs[logdir.CheckpointFile]), decodeChain(proofs[pki.IdentityFile])
+	if keeper, err := checkpoint.Identify(trust, l.chain); err == nil && keeper.Name == l.Node && keeper.Role == l.Role {
+		l.keeper = keeper
+	} else if l.chain != nil || l.Missing == "" && !l.Gone {
+		return cmp.Or(flaw, fmt.Errorf("%s is not that of %s", pki.IdentityFile, l.Node))
 	}
 	for _, name := range slices.Sorted(maps.Keys(proofs)) {
-		if strings.HasPrefix(name, witnessPrefix) {
-			if err := l.loadTestimony(proofs[name], trust); err != nil {
-				return fmt.Errorf("%s: %w", name, err)
-			}
+		if !strings.HasPrefix(name, witnessPrefix) {
+			continue
+		}
+		if err := l.loadTestimony(proofs[name], trust); err != nil {
+			flaw = cmp.Or(flaw, fmt.Errorf("%s: %w", name, err))
 		}
 	}
-	// The witnesses may yet say which event is the first bad one.
-	if digestOf(proofs) != digest {
-		l.altered = true
+	if flaw == nil && digestOf(proofs) != digest {
+		return errors.New("its checkpoint or its witnesses are not those that were exported")
 	}
-	return nil
+	return flaw
 }
 
 func (l *log) loadTestimony(text string, trust *pki.Trust) error {

@@ -24,8 +24,12 @@ type findings struct {
 	notes     []string
 	excused   checkpoint.Cosigned // the last sighting, from before the period, that the log does not match
 
-	retained  uint64 // the first seq that retention has left
-	retention audit.Event
+	unwitnessed time.Time // of the first event after those that a witness has borne out
+	bytes       int64     // of the lines and hashes that were read
+
+	newestRemoved checkpoint.Cosigned // the latest sighting that ends among the removed events
+	retained      uint64              // the first seq that retention has left
+	retention     audit.Event
 }
 
 func stamp(at time.Time) string { return at.UTC().Format(time.RFC3339) }
@@ -61,14 +65,14 @@ func (c *checker) verdict(end error) audit.Verdict {
 		c.note(fmt.Sprintf("retention at %s: %s", stamp(c.retention.Time), c.retention.Reason))
 	}
 	if s := c.excused; s.Witness != "" {
-		c.note(fmt.Sprintf("before the period, at %s, %s witnessed %d events that this log does not continue", stamp(s.Seen), s.Witness, s.Size))
+		c.note(fmt.Sprintf("before the period, %s witnessed %d events, up to %s, that this log does not continue", s.Witness, s.Size, stamp(s.Time)))
 	}
 	v := audit.Verdict{
 		Node: c.Node, Role: c.Role, Status: audit.Intact, First: c.first, Events: max(c.own.Size, c.first) - c.first, From: c.from, To: c.to,
 		Witnessed: c.sound - c.first, Witnesses: append([]pki.Name{}, c.witnesses...), Gaps: c.gaps, Notes: append([]string{}, c.notes...),
 	}
 	if end == nil && c.Withheld != "" {
-		end = errors.New("it has not shown what it witnessed of others: " + c.Withheld)
+		end = errors.New(c.Withheld)
 	}
 	if c.Gone {
 		v.Status = audit.Gone
@@ -79,6 +83,8 @@ func (c *checker) verdict(end error) audit.Verdict {
 	if b, failed := errors.AsType[*breach](end); failed {
 		v.Status, v.FirstBad, v.FirstBadAtMost = audit.Failed, &b.first, &b.atMost
 		v.Witnessed = min(v.Witnessed, max(b.first, c.first)-c.first)
+	} else if errors.Is(end, errProof) {
+		v.Status = audit.Failed
 	}
 	return v
 }

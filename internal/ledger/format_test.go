@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
@@ -133,4 +134,11 @@ func FuzzCheck(f *testing.F) {
 			t.Fatalf("accepted %v: %v", &entry, err)
 		}
 	})
+}
+
+func TestFrozenChainKeepsItsRetention(t *testing.T) {
+	state, want := frozenChain(t, "retained", "retained.crt").State(), ledger.Retention{Age: 4 * time.Second, Size: 10 << 30}
+	if state.Settings().Retention() != want || state.LeanestRetention() != want {
+		t.Errorf("the settings are %s", state.Settings())
+	}
 }

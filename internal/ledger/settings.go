@@ -46,6 +46,9 @@ type Settings struct {
 	EntriesPerMinute int            // that one identity adds to the ledger
 	Quota            int64          // bytes under one owner's name, on each peer
 	Denied           []netip.Prefix // peers and the CA take no connection from these
+
+	AuditMaxAge  time.Duration // of the events in each audit log; zero for the default
+	AuditMaxSize int64         // of each log on disk; likewise
 }
 
 // Equal reports whether other has the same choices.
@@ -85,6 +88,10 @@ func (s Settings) check() error {
 		return fault.Invalid.Errorf("the limit on ledger entries is from %d to %d a minute", minEntries, maxCount)
 	case s.Quota < 1:
 		return fault.Invalid.Errorf("the quota is at least one byte")
+	case s.Retention().Age < time.Second || s.AuditMaxAge > maxAuditAge || s.AuditMaxAge%time.Microsecond != 0:
+		return fault.Invalid.Errorf("an audit log's age limit is from a second to 36500 days, in whole microseconds")
+	case s.Retention().Size < minAuditSize:
+		return fault.Invalid.Errorf("an audit log's size limit is at least %d KiB", minAuditSize>>10)
 	case len(s.Denied) > maxDenied:
 		return fault.Invalid.Errorf("at most %d networks can be denied", maxDenied).WithHint("deny larger ones")
 	case slices.ContainsFunc(s.Denied, func(network netip.Prefix) bool {
@@ -112,6 +119,7 @@ func (s Settings) limits() []string {
 	return []string{
 		fmt.Sprint("calls-per-second=", s.CallsPerSecond), fmt.Sprint("bytes-per-second=", s.BytesPerSecond),
 		fmt.Sprint("entries-per-minute=", s.EntriesPerMinute), fmt.Sprint("quota=", s.Quota), fmt.Sprint("denied=", s.Denied),
+		fmt.Sprint("audit-max-age=", s.Retention().Age), fmt.Sprint("audit-max-size=", s.Retention().Size),
 	}
 }
 
@@ -129,6 +137,9 @@ func (s Settings) wire() *wire.Settings {
 		EntriesPerMinute:   uint32(s.EntriesPerMinute),
 		QuotaBytes:         s.Quota,
 	}
+	if keep := s.Retention(); keep != (Settings{}).Retention() {
+		said.AuditMaxAgeMicros, said.AuditMaxBytes = keep.Age.Microseconds(), keep.Size
+	}
 	for _, network := range s.Denied {
 		said.Denied = append(said.Denied, network.String())
 	}
@@ -136,22 +147,24 @@ func (s Settings) wire() *wire.Settings {
 }
 
 // delayOf clamps to just out of range, so that no delay overflows into it.
-func delayOf(micros int64) time.Duration {
-	return time.Duration(min(max(micros, -1), maxDelay.Microseconds()+1)) * time.Microsecond
+func delayOf(micros int64, longest time.Duration) time.Duration {
+	return time.Duration(min(max(micros, -1), longest.Microseconds()+1)) * time.Microsecond
 }
 
 func settingsOf(said *wire.Settings) Settings {
 	s := Settings{
 		Replicas:         int(said.GetReplicas()),
-		RepairDelay:      delayOf(said.GetRepairDelayMicros()),
+		RepairDelay:      delayOf(said.GetRepairDelayMicros(), maxDelay),
 		PeersPerAddress:  int(said.GetPeersPerAddress()),
 		JoinsPerMinute:   int(said.GetJoinsPerMinute()),
 		LimitLoopback:    said.GetLimitLoopback(),
-		CleanupDelay:     cmp.Or(delayOf(said.GetCleanupDelayMicros()), defaultCleanupDelay),
+		CleanupDelay:     cmp.Or(delayOf(said.GetCleanupDelayMicros(), maxDelay), defaultCleanupDelay),
 		CallsPerSecond:   cmp.Or(int(said.GetCallsPerSecond()), reputation.DefaultLimits().Calls),
 		BytesPerSecond:   cmp.Or(said.GetBytesPerSecond(), reputation.DefaultLimits().Bytes),
 		EntriesPerMinute: cmp.Or(int(said.GetEntriesPerMinute()), defaultEntries),
 		Quota:            cmp.Or(said.GetQuotaBytes(), defaultQuota),
+		AuditMaxAge:      cmp.Or(delayOf(said.GetAuditMaxAgeMicros(), maxAuditAge), defaultAuditAge),
+		AuditMaxSize:     cmp.Or(said.GetAuditMaxBytes(), defaultAuditSize),
 	}
 	for _, text := range said.GetDenied() {
 		network, _ := netip.ParsePrefix(text) // check refuses what this does
@@ -168,7 +181,7 @@ func (s *State) configure(author pki.Name, said *wire.Settings) error {
 	if err := settings.check(); err != nil {
 		return err
 	}
-	s.settings = settings
+	s.settings, s.leanest = settings, s.LeanestRetention().least(settings.Retention())
 	s.reconsider()
 	return nil
 }

@@ -1,6 +1,7 @@
 package ledger_test
 
 import (
+	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -22,12 +23,14 @@ func TestAdminReplacesTheSettings(t *testing.T) {
 	}
 	utmost := ledger.Settings{
 		Replicas: 16, RepairDelay: 365 * 24 * time.Hour, PeersPerAddress: 4096, JoinsPerMinute: 1, LimitLoopback: true, CleanupDelay: time.Second,
-		CallsPerSecond: 10, BytesPerSecond: math.MaxInt64, EntriesPerMinute: 1, Quota: 1,
+		CallsPerSecond: 10, BytesPerSecond: math.MaxInt64, EntriesPerMinute: 1, Quota: 1, AuditMaxAge: time.Second, AuditMaxSize: math.MaxInt64,
 		Denied: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("2001:db8::/32")},
 	}
 	c.commit(c.entry(c.Configure(c.who("admin"), utmost)))
 	c.want(c.Settings().String(), "replicas=16 repair-delay=8760h0m0s peers-per-address=4096 joins-per-minute=1 limit-loopback=true cleanup-delay=1s "+
-		"calls-per-second=10 bytes-per-second=9223372036854775807 entries-per-minute=1 quota=1 denied=[192.0.2.0/24 2001:db8::/32]")
+		"calls-per-second=10 bytes-per-second=9223372036854775807 entries-per-minute=1 quota=1 denied=[192.0.2.0/24 2001:db8::/32] "+
+		"audit-max-age=1s audit-max-size=9223372036854775807")
+	c.want(fmt.Sprint(c.LeanestRetention()), "{1s 10737418240}")
 	c.wantPlan("p1 p2 p3")
 	for address, denied := range map[string]bool{"192.0.2.7": true, "::ffff:192.0.2.7": true, "2001:db8::1%eth0": true, "192.0.3.0": false} {
 		if err := c.Settings().Screen(netip.MustParseAddr(address)); (err != nil) != denied {
@@ -58,6 +61,8 @@ func TestSettingsOutOfRangeAreRefused(t *testing.T) {
 		{func(s *wire.Settings) { s.BytesPerSecond = -1 }, "limit on bytes"},
 		{func(s *wire.Settings) { s.EntriesPerMinute = math.MaxUint32 }, "limit on ledger entries"},
 		{func(s *wire.Settings) { s.QuotaBytes = -1 }, "quota"},
+		{func(s *wire.Settings) { s.AuditMaxAgeMicros = -1 }, "age limit"},
+		{func(s *wire.Settings) { s.AuditMaxBytes = 1 }, "size limit"},
 		{func(s *wire.Settings) { s.Denied = []string{"nowhere"} }, "a denied network"},
 		{func(s *wire.Settings) { s.Denied = []string{"192.0.2.7/24"} }, "a denied network"},
 		{func(s *wire.Settings) { s.Denied = slices.Repeat([]string{"192.0.2.0/24"}, 1025) }, "at most 1024"},

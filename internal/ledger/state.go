@@ -66,6 +66,7 @@ type State struct {
 
 	geometry  overlay.Geometry
 	settings  Settings
+	leanest   Retention        // zero until the settings are first changed
 	dimension int              // of the cube that holds every member; it never shrinks
 	members   []overlay.Member // by seniority
 	graph     func() *overlay.Graph

@@ -22,22 +22,22 @@ const checkpointPatience = time.Second
 
 // present returns the newest checkpoint, and the segments under it. All comes from the
 // disk, so that an auditor sees what has been done to that.
-func (h *Host) present(ctx context.Context) (*wire.CheckpointReply, error) {
+func (h *Host) present(ctx context.Context) (_ *wire.CheckpointReply, isFresh bool, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, checkpointPatience)
 	defer cancel()
-	_ = h.Checkpoint(ctx) // a log that cannot write shows its last one
+	isFresh = h.Checkpoint(ctx) == nil // a log that cannot write shows its last one
 	// Together, or segments could go whose retention event the checkpoint does not cover.
 	h.listing.RLock()
 	defer h.listing.RUnlock()
 	signed, err := os.ReadFile(h.dir.File(logdir.CheckpointFile))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, unreadable(err)
+		return nil, false, unreadable(err)
 	}
 	firsts, err := h.dir.Segments()
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, unreadable(err)
+		return nil, false, unreadable(err)
 	}
-	return &wire.CheckpointReply{Checkpoint: signed, Segments: firsts, Certificates: h.Chain}, nil
+	return &wire.CheckpointReply{Checkpoint: signed, Segments: firsts, Certificates: h.Chain}, isFresh, nil
 }
 
 func unreadable(cause error) error {
@@ -47,7 +47,7 @@ func unreadable(cause error) error {
 // Describe shows an auditor the checkpoint, and which segments to read.
 func (h *Host) Describe(ctx context.Context, reader audit.Event, request *wire.CheckpointRequest) (*wire.CheckpointReply, error) {
 	h.NoteInspection(reader, request.GetCall())
-	reply, err := h.present(ctx)
+	reply, _, err := h.present(ctx)
 	if since := wire.TimeOf(request.GetSinceMicros()); err == nil && !since.IsZero() {
 		// The first must begin before the period, to show that none of that is left out.
 		within := sort.Search(len(reply.Segments), func(i int) bool {
@@ -62,7 +62,7 @@ func (h *Host) Describe(ctx context.Context, reader audit.Event, request *wire.C
 // Prove shows a witness the checkpoint, and that it continues the one which that holds. If
 // it does not, the log says so in a gap.
 func (h *Host) Prove(ctx context.Context, witness audit.Event, request *wire.CheckpointRequest) (*wire.CheckpointReply, error) {
-	reply, err := h.present(ctx)
+	reply, isFresh, err := h.present(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -87,6 +87,9 @@ func (h *Host) Prove(ctx context.Context, witness audit.Event, request *wire.Che
 			}
 			return reply, nil
 		}
+	}
+	if !isFresh {
+		return nil, unreadable(errors.New("its hashes may be behind"))
 	}
 	return reply, h.Sparingly(string(witness.Subject), audit.Event{Action: "gap", Outcome: audit.Deny, Reason: fmt.Sprintf(
 		"%s holds a checkpoint of %d events, up to %s, that this log does not continue", witness.Subject, held.Size, held.Time.Format(time.RFC3339),

@@ -9,7 +9,6 @@ import (
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/ledger"
-	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/store"
 	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
@@ -41,7 +40,6 @@ type Config struct {
 	RepairInterval time.Duration // between comparisons with the other replicas
 	ScrubInterval  time.Duration // in which the whole store is reread
 	Reserve        uint64        // free bytes below which values are refused
-	Retention      loghost.Retention
 	Log            *slog.Logger
 }
 
@@ -55,7 +53,6 @@ func Defaults() Config {
 		RepairInterval: 10 * time.Second,
 		ScrubInterval:  24 * time.Hour,
 		Reserve:        store.DefaultReserve,
-		Retention:      loghost.DefaultRetention(),
 	}
 }
 
@@ -81,9 +78,6 @@ func (c Config) check() error {
 	}
 	if c.RepairInterval < minHeartbeat || c.ScrubInterval < minScrub {
 		return fault.Invalid.Errorf("the repair interval must be at least %s, and the scrub interval %s", minHeartbeat, minScrub)
-	}
-	if err := c.Retention.Check(); err != nil {
-		return err
 	}
 	if c.Vertex != "" {
 		if _, _, err := overlay.ParseVertex(c.Vertex); err != nil {

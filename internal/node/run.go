@@ -41,7 +41,7 @@ func (n *Node) run(ctx context.Context, loops *sync.WaitGroup) error {
 		func(ctx context.Context) { ended <- n.watchCredential(ctx) },
 		func(ctx context.Context) { n.view.KeepReporting(ctx, n.config.Heartbeat, n.log) },
 		func(ctx context.Context) { n.witness.Run(ctx, n.config.Heartbeat) },
-		func(ctx context.Context) { n.trail.KeepTending(ctx, n.config.Retention, n.log) },
+		func(ctx context.Context) { n.trail.KeepTending(ctx, n.State, n.log) },
 		func(ctx context.Context) { n.logLedger(ctx, logged) },
 		func(ctx context.Context) { n.repairer.Reconcile(ctx, n.config.RepairInterval) },
 		func(ctx context.Context) { n.repairer.Scrub(ctx, n.config.ScrubInterval) },

@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"iter"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/orthant/audit"
@@ -14,8 +15,9 @@ import (
 const (
 	// Skew is how far apart, by their own clocks, replicas may log one call and have it shown once.
 	Skew = 5 * time.Second
-	// Past this, calls are shown sooner, and a few of them twice. It is some 25 MB.
-	maxHeld = 1 << 15
+	// Past so many bytes, calls are shown sooner, and a few of them twice. That is some 25,000 calls.
+	maxHeld = 24 << 20
+	rowSize = 800 // beside its text
 )
 
 // Folder makes one entry of the events that a call has left, and puts entries in time order.
@@ -27,6 +29,7 @@ type Folder struct {
 	open    map[deed]*row
 	arrived []*row // in order of arrival, and so of being due
 	byTime  rows
+	held    int // bytes
 }
 
 // deed is what events must agree on to be one call. Its caller chooses a call's id, so that
@@ -50,6 +53,7 @@ type row struct {
 	deed     deed
 	accounts []account // of the nodes that have logged it
 	due      time.Time
+	weight   int
 	index    int // in byTime, or -1 once it is shown
 }
 
@@ -63,7 +67,9 @@ type account struct {
 func (f *Folder) Add(e audit.Event, now time.Time) {
 	d := deedOf(e)
 	if r := f.open[d]; r != nil {
-		r.add(e)
+		if r.add(e) {
+			f.weigh(r, e)
+		}
 		heap.Fix(&f.byTime, r.index)
 		return
 	}
@@ -75,25 +81,33 @@ func (f *Folder) Add(e audit.Event, now time.Time) {
 		f.open[d], r.accounts = r, []account{{e, 1}}
 	}
 	f.arrived = append(f.arrived, r)
+	f.weigh(r, e)
 	heap.Push(&f.byTime, r)
 }
 
+// weigh counts an event that a row keeps. A dishonest node's may be as long as a line can be.
+func (f *Folder) weigh(r *row, e audit.Event) {
+	weight := rowSize + len(e.Action) + len(e.Subject) + len(e.Key) + len(e.Reason) + len(e.Remote) + len(e.Call) + len(e.Writer) + len(e.Version) + len(e.Gateway)
+	r.weight, f.held = r.weight+weight, f.held+weight
+}
+
 // add shows the account of the most nodes, so that one liar cannot cover the others' by being first.
-func (r *row) add(e audit.Event) {
+func (r *row) add(e audit.Event) (kept bool) {
 	r.Events++
 	place, known := slices.BinarySearch(r.Nodes, e.Node)
 	if known {
-		return
+		return false
 	}
-	r.Nodes = slices.Insert(r.Nodes, place, e.Node)
+	r.Nodes = slices.Insert(r.Nodes, place, pki.Name(strings.Clone(string(e.Node)))) // or it would keep its whole line
 	i := slices.IndexFunc(r.accounts, func(a account) bool {
 		return a.first.Reason == e.Reason && a.first.Remote == e.Remote && a.first.Version == e.Version && a.first.Writer == e.Writer
 	})
-	if i < 0 {
+	if kept = i < 0; kept {
 		i, r.accounts = len(r.accounts), append(r.accounts, account{first: e})
 	}
 	r.accounts[i].nodes++
 	r.Event = slices.MaxFunc(r.accounts, func(a, b account) int { return a.nodes - b.nodes }).first
+	return kept
 }
 
 // Restart moves the folder to another clock, on which all that it holds has just arrived.
@@ -106,7 +120,7 @@ func (f *Folder) Restart(hold time.Duration, now time.Time) {
 
 // Due yields the entries that have waited long enough at now, and any that are earlier than those.
 func (f *Folder) Due(now time.Time) iter.Seq[audit.Entry] {
-	return f.until(func(oldest *row) bool { return len(f.arrived) <= maxHeld && oldest.due.After(now) })
+	return f.until(func(oldest *row) bool { return f.held <= maxHeld && oldest.due.After(now) })
 }
 
 // Rest yields all that are left.
@@ -117,7 +131,7 @@ func (f *Folder) until(waits func(oldest *row) bool) iter.Seq[audit.Entry] {
 		for len(f.arrived) > 0 {
 			oldest := f.arrived[0]
 			if oldest.index < 0 {
-				f.arrived[0], f.arrived = nil, f.arrived[1:]
+				f.arrived[0], f.arrived, f.held = nil, f.arrived[1:], f.held-oldest.weight
 				continue
 			}
 			if waits(oldest) {

@@ -1359,8 +1359,11 @@ type Settings struct {
 	EntriesPerMinute uint32   `protobuf:"varint,9,opt,name=entries_per_minute,json=entriesPerMinute,proto3" json:"entries_per_minute,omitempty"`
 	QuotaBytes       int64    `protobuf:"varint,10,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
 	Denied           []string `protobuf:"bytes,11,rep,name=denied,proto3" json:"denied,omitempty"` // networks, as in 192.0.2.0/24
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Left out at their defaults, so that an earlier release reads the entry.
+	AuditMaxAgeMicros int64 `protobuf:"varint,12,opt,name=audit_max_age_micros,json=auditMaxAgeMicros,proto3" json:"audit_max_age_micros,omitempty"`
+	AuditMaxBytes     int64 `protobuf:"varint,13,opt,name=audit_max_bytes,json=auditMaxBytes,proto3" json:"audit_max_bytes,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
@@ -1468,6 +1471,20 @@ func (x *Settings) GetDenied() []string {
 		return x.Denied
 	}
 	return nil
+}
+
+func (x *Settings) GetAuditMaxAgeMicros() int64 {
+	if x != nil {
+		return x.AuditMaxAgeMicros
+	}
+	return 0
+}
+
+func (x *Settings) GetAuditMaxBytes() int64 {
+	if x != nil {
+		return x.AuditMaxBytes
+	}
+	return 0
 }
 
 // Salvage lets the change of one epoch go on with whatever copies are left.
@@ -2223,7 +2240,7 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\x05Leave\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x1d\n" +
 	"\aRemoval\x12\x12\n" +
-	"\x04peer\x18\x01 \x01(\tR\x04peer\"\xc0\x03\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\"\x99\x04\n" +
 	"\bSettings\x12\x1a\n" +
 	"\breplicas\x18\x01 \x01(\rR\breplicas\x12.\n" +
 	"\x13repair_delay_micros\x18\x02 \x01(\x03R\x11repairDelayMicros\x12*\n" +
@@ -2237,7 +2254,9 @@ const file_internal_wire_ledger_proto_rawDesc = "" +
 	"\vquota_bytes\x18\n" +
 	" \x01(\x03R\n" +
 	"quotaBytes\x12\x16\n" +
-	"\x06denied\x18\v \x03(\tR\x06denied\"\x1f\n" +
+	"\x06denied\x18\v \x03(\tR\x06denied\x12/\n" +
+	"\x14audit_max_age_micros\x18\f \x01(\x03R\x11auditMaxAgeMicros\x12&\n" +
+	"\x0faudit_max_bytes\x18\r \x01(\x03R\rauditMaxBytes\"\x1f\n" +
 	"\aSalvage\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"q\n" +
 	"\bRecovery\x12\x1a\n" +

@@ -62,8 +62,8 @@ func (d *dossier) add(signed []byte, self checkpoint.Signer, now time.Time) erro
 	return err
 }
 
-// end marks the head as the last of its log, and signs it anew, so that it dates the break.
-func (d *dossier) end(self checkpoint.Signer, now time.Time) error {
+// end keeps the head for good, as the last of its log.
+func (d *dossier) end(now time.Time) error {
 	breaks := slices.DeleteFunc(slices.Clone(d.Sightings), func(s *wire.Sighting) bool { return !s.GetLast() })
 	if len(breaks) >= maxBreaks {
 		if now.Sub(time.UnixMicro(breaks[0].GetSeenMicros())) < breakAge {
@@ -71,10 +71,8 @@ func (d *dossier) end(self checkpoint.Signer, now time.Time) error {
 		}
 		d.Sightings = d.Sightings[slices.Index(d.Sightings, breaks[0])+1:]
 	}
-	head := d.head()
-	cosigned, err := d.of.Cosign(head.GetCheckpoint(), self, now)
-	head.Checkpoint, head.SeenMicros, head.Last = cosigned, now.UnixMicro(), true
-	return err
+	d.head().Last = true
+	return nil
 }
 
 // thin drops sightings so that those left lie further apart the older they are. The next
@@ -93,33 +91,26 @@ func thin(sightings []*wire.Sighting) []*wire.Sighting {
 
 func (w *Witness) path(id string) string { return filepath.Join(w.Dir, id+dossierSuffix) }
 
-func (w *Witness) read(id string) (*wire.Dossier, error) {
+// read returns nil if there is no dossier. One that is damaged is kept aside, and logged.
+func (w *Witness) read(id string) (*dossier, error) {
 	data, err := os.ReadFile(w.path(id))
-	if err != nil {
-		return nil, err
-	}
-	d := &wire.Dossier{}
-	return d, wire.Decode(data, d)
-}
-
-// open returns an empty dossier if there is none. A damaged one is kept aside, and logged.
-func (w *Witness) open(of *keeper) (*dossier, error) {
-	id := ID(of.Party)
-	empty := &dossier{Dossier: &wire.Dossier{Id: id, Certificates: of.chain}, of: of}
-	stored, err := w.read(id)
 	if errors.Is(err, fs.ErrNotExist) {
-		return empty, nil
-	} else if stored == nil {
-		return nil, err
+		return nil, nil
+	} else if err != nil {
+		return nil, fault.Unavailable.Errorf("%w", err)
 	}
-	d := &dossier{Dossier: stored, of: of}
-	head, errHead := of.OpenCosigned(d.head().GetCheckpoint(), checkpoint.PartyOf(w.View.Self()))
-	if d.held = head.Checkpoint; cmp.Or(err, errHead) == nil {
-		return d, nil
+	self, d := checkpoint.PartyOf(w.View.Self()), &dossier{Dossier: &wire.Dossier{}}
+	errDecode := wire.Decode(data, d.Dossier)
+	party, errParty := checkpoint.Identify(self.Trust, d.GetCertificates())
+	if cmp.Or(errDecode, errParty) == nil && ID(party) == id {
+		if head, err := party.OpenCosigned(d.head().GetCheckpoint(), self); err == nil {
+			d.of, d.held = &keeper{party, d.GetCertificates()}, head.Checkpoint
+			return d, nil
+		}
 	}
 	w.Log.Warn("what was witnessed of an audit log is damaged, and is set aside", "file", w.path(id))
-	_ = w.Audit.Append(audit.Event{Action: "witness", Subject: of.Name, Outcome: audit.Deny, Reason: "what was witnessed of its log is damaged"}) // the file stays
-	return empty, os.Rename(w.path(id), w.path(id)+".damaged")
+	_ = w.Audit.Append(audit.Event{Action: "witness", Outcome: audit.Deny, Reason: "the dossier " + id + " is damaged"}) // the file stays
+	return nil, os.Rename(w.path(id), w.path(id)+".damaged")
 }
 
 func (w *Witness) save(d *dossier) error {
@@ -155,12 +146,14 @@ func (w *Witness) Dossiers(ctx context.Context, request *wire.DossiersRequest) (
 		}
 		d, err := w.read(id)
 		if err != nil {
-			return nil, fault.Unavailable.Errorf("cannot read %s: %s", w.path(id), err.Error())
+			return nil, err
+		} else if d == nil {
+			continue
 		}
 		if request.GetGateways() {
 			d.Sightings = d.GetSightings()[max(len(d.GetSightings())-1, 0):]
 		}
-		reply.Dossiers, room = append(reply.Dossiers, d), room-proto.Size(d)
+		reply.Dossiers, room = append(reply.Dossiers, d.Dossier), room-proto.Size(d.Dossier)
 	}
 	return reply, nil
 }

@@ -136,9 +136,11 @@ func (w *Witness) look(ctx context.Context, log cluster.Log) error {
 	if err != nil {
 		return err
 	}
-	d, err := w.open(of)
+	d, err := w.read(ID(of.Party))
 	if err != nil {
 		return err
+	} else if d == nil {
+		d = &dossier{Dossier: &wire.Dossier{Id: ID(of.Party), Certificates: of.chain}, of: of}
 	}
 	var reply wire.CheckpointReply
 	if err := w.View.CallLog(ctx, log, wire.MethodCheckpoint, &wire.CheckpointRequest{Held: d.head().GetCheckpoint()}, &reply); err != nil {
@@ -192,10 +194,9 @@ func (w *Witness) file(d *dossier, log cluster.Log, shown checkpoint.Checkpoint,
 	}
 	self, now := w.View.Self(), time.Now()
 	if shown != d.held && !shown.Continues(d.held, proof) {
-		if err := d.end(self, now); err != nil {
+		if err := w.breakOff(d, shown, reply.GetSegments(), now); err != nil {
 			return err
 		}
-		w.report(log.Name, d.held, shown, reply.GetSegments())
 	}
 	if err := d.add(reply.GetCheckpoint(), self, now); err != nil {
 		return err
@@ -203,14 +204,19 @@ func (w *Witness) file(d *dossier, log cluster.Log, shown checkpoint.Checkpoint,
 	return w.save(d)
 }
 
-func (w *Witness) report(name pki.Name, held, shown checkpoint.Checkpoint, segments []uint64) {
-	event := audit.Event{Action: "witness", Subject: name, Outcome: audit.Deny}
+// breakOff lets a checkpoint follow one that it does not continue, and logs that.
+func (w *Witness) breakOff(d *dossier, shown checkpoint.Checkpoint, segments []uint64, now time.Time) error {
+	event, held, refusal := audit.Event{Action: "witness", Subject: d.of.Name, Outcome: audit.Deny}, d.held, d.end(now)
 	if len(segments) > 0 && segments[0] > held.Size && shown.Size >= segments[0] && !shown.Time.Before(held.Time) {
-		event.Outcome = audit.Allow
+		// Under a tight limit, retention may outrun every round. A verifier checks that it was due.
+		event.Outcome, refusal = audit.Allow, nil
 		event.Reason = fmt.Sprintf("its log starts at event %d now, past the %d that were witnessed", segments[0], held.Size)
-	} else {
+	} else if refusal == nil {
 		event.Reason = fmt.Sprintf("its checkpoint of %d events does not continue the one of %d that was witnessed", shown.Size, held.Size)
-		w.Log.Warn("an audit log has been rewritten or lost", "keeper", name, "witnessed", held.Size, "shown", shown.Size, "hint", "run peer audit verify")
+		w.Log.Warn("an audit log has been rewritten or lost", "keeper", d.of.Name, "witnessed", held.Size, "shown", shown.Size, "hint", "run peer audit verify")
 	}
-	_ = w.Audit.Append(event) // the dossier is the evidence
+	if refusal == nil {
+		_ = w.Audit.Append(event) // the dossier is the evidence
+	}
+	return refusal
 }

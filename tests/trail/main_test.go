@@ -1,0 +1,86 @@
+// Package trail shows that a cluster's audit trail answers questions, and that no edit of it goes unnoticed.
+package trail
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/orthant/audit"
+	"example.com/orthant/client"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/pki"
+)
+
+// No wait of a passing test comes near this.
+func patient(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func write(t testing.TB, c *client.Client, prefix string, keys int) {
+	t.Helper()
+	for i := range keys {
+		_, err := c.Put(patient(t), fmt.Sprint(prefix, i), []byte("a secret value"), nil)
+		faulttest.Must(t, err)
+	}
+}
+
+func search(t testing.TB, auditor *client.Client, query client.AuditQuery) (entries []audit.Entry) {
+	t.Helper()
+	for entry, err := range auditor.SearchAudit(patient(t), query) {
+		faulttest.Must(t, err)
+		entries = append(entries, entry)
+	}
+	if !slices.IsSortedFunc(entries, func(a, b audit.Entry) int { return a.Time.Compare(b.Time) }) {
+		t.Error("the entries are out of order")
+	}
+	return entries
+}
+
+func deeds(entries []audit.Entry) (said []string) {
+	for _, e := range entries {
+		said = append(said, fmt.Sprint(e.Subject, " ", e.Action, " ", e.Outcome))
+	}
+	return said
+}
+
+func verify(t testing.TB, auditor *client.Client, scope client.AuditScope) ([]audit.Verdict, error) {
+	return auditor.VerifyAudit(patient(t), scope, nil)
+}
+
+// wantIntact returns the verdicts on a trail that must verify.
+func wantIntact(t testing.TB, auditor *client.Client) []audit.Verdict {
+	t.Helper()
+	verdicts, err := verify(t, auditor, client.AuditScope{})
+	faulttest.Must(t, err)
+	return verdicts
+}
+
+func verdictOn(t testing.TB, node pki.Name, verdicts []audit.Verdict) audit.Verdict {
+	t.Helper()
+	i := slices.IndexFunc(verdicts, func(v audit.Verdict) bool { return v.Node == node })
+	if i < 0 {
+		t.Fatalf("no verdict on %s in %+v", node, verdicts)
+	}
+	return verdicts[i]
+}
+
+// wantFailed checks that one log fails, and no other.
+func wantFailed(t testing.TB, node pki.Name, cause string, verdicts []audit.Verdict) audit.Verdict {
+	t.Helper()
+	for _, v := range verdicts {
+		if (v.Status == audit.Failed) != (v.Node == node) || v.Node == node && !strings.Contains(v.Problem, cause) {
+			t.Fatalf("%s is %s: %s; want %s to fail for %q", v.Node, v.Status, v.Problem, node, cause)
+		}
+	}
+	return verdictOn(t, node, verdicts)
+}
+
+func hasNote(v audit.Verdict, text string) bool {
+	return strings.Contains(strings.Join(v.Notes, "\n"), text)
+}
