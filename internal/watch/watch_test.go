@@ -36,20 +36,24 @@ func patient(t *testing.T) context.Context {
 
 type watcher struct {
 	*client.Watcher
-	t *testing.T
+	t    *testing.T
+	past []client.Event
 }
 
-func watch(t *testing.T, c *client.Client, prefix string) watcher {
+// watch passes over the past events, since a watch starts up to a round trip early.
+func watch(t *testing.T, c *client.Client, prefix string, past ...client.Event) watcher {
 	t.Helper()
 	w, err := c.Watch(patient(t), prefix)
 	faulttest.Must(t, err)
-	return watcher{w, t}
+	return watcher{w, t, past}
 }
 
 func (w watcher) next() client.Event {
 	w.t.Helper()
 	event, err := w.Next(patient(w.t))
-	faulttest.Must(w.t, err)
+	if faulttest.Must(w.t, err); slices.Contains(w.past, event) {
+		return w.next()
+	}
 	return event
 }
 
@@ -74,7 +78,7 @@ func TestEventsFollowValuesAndRights(t *testing.T) {
 	alice, bob, ctx := net.Client("alice"), net.Client("bob"), patient(t)
 	toBob := client.Access{Readers: []string{"bob"}}
 	before := put(t, alice, "alice/w/before", nil)
-	own, others := watch(t, alice, "alice/w/"), watch(t, bob, "alice/w/")
+	own, others := watch(t, alice, "alice/w/", before), watch(t, bob, "alice/w/")
 
 	put(t, alice, "alice/x", nil)
 	own.want(put(t, alice, "alice/w/private", nil))
