@@ -44,7 +44,7 @@ func (c *Client) describe(r *record.Record, list acl.List) Info {
 		Owner:       string(r.Key.Owner()),
 		Access:      accessOf(list),
 		Writer:      string(r.Writer),
-		OnBehalfOf:  string(r.Agency.User),
+		OnBehalfOf:  string(c.view.UserOf(r)),
 		Version:     r.Version(),
 		SHA256:      r.Content.SHA256,
 		Size:        r.Content.Size,

@@ -117,13 +117,19 @@ func (t *Trust) parseRoot(der []byte) (*x509.Certificate, error) {
 		return nil, fault.Invalid.Errorf("damaged certificate: %w", err)
 	}
 	cluster, id, ok := clusterOf(root)
-	if !ok || root.CheckSignatureFrom(root) != nil {
+	if !ok || !hasCAKey(root) || root.CheckSignatureFrom(root) != nil {
 		return nil, fault.Invalid.Errorf("not the root certificate of an orthant cluster")
 	}
 	if t.cluster != "" && (cluster != t.cluster || id != t.id) {
 		return nil, fault.Invalid.Errorf("holds the roots of more than one cluster")
 	}
 	return root, nil
+}
+
+// hasCAKey comes before any check of a signature by a sender's certificate: a large RSA key
+// would make that take many seconds.
+func hasCAKey(certificate *x509.Certificate) bool {
+	return certificate.PublicKeyAlgorithm == x509.ECDSA
 }
 
 func clusterOf(root *x509.Certificate) (Name, ClusterID, bool) {

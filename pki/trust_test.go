@@ -2,7 +2,10 @@ package pki_test
 
 import (
 	"bytes"
+	"crypto/rand"
+	"crypto/rsa"
 	"crypto/x509"
+	"encoding/pem"
 	"net/url"
 	"reflect"
 	"slices"
@@ -126,4 +129,16 @@ func FuzzParseTrust(f *testing.F) {
 			t.Fatalf("accepted the root of %q", trust.Cluster())
 		}
 	})
+}
+
+// A sender could make one of 100 KB, and a check of its signature take many seconds.
+func TestNoSignatureIsCheckedWithAnRSAKey(t *testing.T) {
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	faulttest.Must(t, err)
+	template := *pkitest.New(t).Trust.Root()
+	template.SignatureAlgorithm, template.PublicKey = x509.SHA256WithRSA, nil
+	der, err := x509.CreateCertificate(rand.Reader, &template, &template, key.Public(), key)
+	faulttest.Must(t, err)
+	_, err = pki.ParseTrust(string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
+	faulttest.Want(t, err, fault.Invalid, "not the root certificate")
 }

@@ -90,8 +90,9 @@ func (t *Trust) identify(chain []*x509.Certificate, now time.Time) (Identity, in
 // trace returns the generation of the CA that issued a chain. An issuer that is not
 // known may be of a rotation that is yet to be heard of, and counts as its root's last.
 func (t *Trust) trace(chain []*x509.Certificate, now time.Time, usage x509.ExtKeyUsage) (generation int, _ error) {
+	issuers := slices.DeleteFunc(slices.Clone(chain[1:]), func(c *x509.Certificate) bool { return !hasCAKey(c) })
 	paths, err := chain[0].Verify(x509.VerifyOptions{
-		Roots: poolOf(t.roots), Intermediates: poolOf(chain[1:]), CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{usage},
+		Roots: poolOf(t.roots), Intermediates: poolOf(issuers), CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{usage},
 	})
 	if err != nil {
 		return 0, t.explain(err, chain, now)

@@ -45,7 +45,7 @@ func logKeyOfCA(trust *pki.Trust, chain [][]byte) (_ pki.PublicKey, ok bool) {
 	}
 	leaf, errLeaf := x509.ParseCertificate(chain[0])
 	issuer, errIssuer := x509.ParseCertificate(chain[1])
-	if errLeaf != nil || errIssuer != nil {
+	if errLeaf != nil || errIssuer != nil || issuer.PublicKeyAlgorithm != x509.ECDSA {
 		return pki.PublicKey{}, false
 	}
 	roots, issuers := trust.Roots(), x509.NewCertPool()

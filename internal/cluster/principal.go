@@ -58,3 +58,14 @@ func (v *View) OwnerStandsBy(list *record.Record) bool {
 	return err == nil && list.Kind == wire.Kind_KIND_ACCESS && principal.Name == list.Key.Owner() &&
 		(principal.Delegation == nil || principal.Delegation.Covers(delegation.Grant, list.Key))
 }
+
+// UserOf returns for whom a gateway has written a verified record, if that can be told. Replicas
+// check only the token of the one who completes a swap, so another has to hold by itself.
+func (v *View) UserOf(r *record.Record) pki.Name {
+	if _, proof := r.Authority(); proof != r.Agency.Proof {
+		if user, err := v.ActingFor(r.Writer, r.Agency.Proof.ID()); err != nil || !user.Delegation.Covers(delegation.Write, r.Key) {
+			return ""
+		}
+	}
+	return r.Agency.User
+}

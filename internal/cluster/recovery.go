@@ -35,6 +35,11 @@ func (m *Mirror) LearnFrom(ctx context.Context, source Source, news *wire.News) 
 			return err
 		}
 		state := m.State()
+		// Were the blocks between to land meanwhile, it would be taken without the check below.
+		if ledger.IndexOf(block.GetBody()) > state.Head().Index+1 {
+			_, err := state.Extend(block)
+			return err
+		}
 		if state.Disowned(block, source.Trust) && !m.recoveries.second(state, source.Name, block) {
 			return fault.Unavailable.Errorf("ledger block %d is a recovery by an admin who is revoked or of a former issuer, and only %s has it", state.Head().Index+1, source.Name)
 		}

@@ -88,7 +88,7 @@ func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Regist
 		if !r.Supersedes(held) {
 			continue
 		}
-		admission, err := c.admit(ctx, r)
+		admission, err := c.admit(ctx, source, r, held)
 		if err != nil || !admission.Allow {
 			return changes, false, err
 		}
@@ -103,8 +103,11 @@ func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Regist
 // admit decides on a record that one peer has sent. A handoff has brought the lists
 // first, and settles with all sources what this refuses. Otherwise the replica may
 // have missed the very change that took the writer off the list.
-func (c *call) admit(ctx context.Context, r *record.Record) (engine.Decision, error) {
+func (c *call) admit(ctx context.Context, source pki.Name, r, held *record.Record) (engine.Decision, error) {
 	switch {
+	case r.Author() == source && !c.Store.WithinQuota(r, held, c.state.Settings().Quota):
+		// It may be no copy, but a first write.
+		return c.seekVouchers(ctx, r)
 	case r.Register() == wire.Register_REGISTER_PART && r.Writer != r.Owner() && c.state.IsMember(r.Writer):
 		// On its own word a peer could use up anyone's quota.
 		return c.seekVouchers(ctx, r)

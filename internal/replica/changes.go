@@ -133,15 +133,20 @@ func (c *Changes) look(key acl.Key) (_ notice, due bool) {
 	return notice{value: value, list: list, grants: state.Grants(key)}, value != nil && !value.Doubted()
 }
 
-func (c *Changes) add(n notice) {
+func (c *Changes) add(n notice) { c.ring.Add(n, n.weight()) }
+
+func (n notice) weight() int {
 	// A header or a list is held both as it was signed and parsed, and a list's entries are short.
 	weight := noticeOverhead + 2*len(n.value.Wire().GetHeader()) + 4*len(n.list.Wire().GetBody())
 	if n.list != nil {
 		weight += noticeOverhead + 2*len(n.list.Wire().GetHeader())
 	}
+	const perEntry = 64
+	for _, grant := range n.grants { // their lists are the ledger's own
+		weight += 2*perEntry + len(grant.Prefix)
+	}
 	if n.formerList != nil {
-		const perEntry = 64
 		weight += perEntry * (len(n.formerList.Readers) + len(n.formerList.Writers))
 	}
-	c.ring.Add(n, weight)
+	return weight
 }

@@ -157,7 +157,9 @@ func (c *call) loadList(ctx context.Context, request *wire.KeyRequest) (err erro
 	if err != nil {
 		return c.View.Judge(c.caller.Name, err)
 	}
-	return c.adoptList(ctx, brought)
+	return c.adoptList(ctx, brought, func(ctx context.Context, list *record.Record) (engine.Decision, error) {
+		return c.vetRepair(ctx, list, c.list)
+	})
 }
 
 func (c *call) partition() overlay.Partition { return overlay.PartitionOf(string(c.key)) }

@@ -75,7 +75,7 @@ func (c *call) settle(ctx context.Context, register wire.Register) error {
 	var failure error
 	for answer := range fanout.Ask(ctx, fanout.All(sources.Usable), c.peeker(register, settleInline)) {
 		if answer.Err == nil {
-			answer.Err = c.adoptList(ctx, answer.Value.list)
+			answer.Err = c.adoptList(ctx, answer.Value.list, c.vet)
 		}
 		if answer.Err != nil {
 			failure = cluster.MoreTelling(failure, answer.Err)
@@ -152,11 +152,11 @@ func (c *call) adoptIfSound(ctx context.Context, sources ledger.Sources, heard s
 
 // adoptList takes a list that came beside a value. It may have changed since it was
 // copied, and the value after it.
-func (c *call) adoptList(ctx context.Context, list *record.Record) error {
+func (c *call) adoptList(ctx context.Context, list *record.Record, vet func(context.Context, *record.Record) (engine.Decision, error)) error {
 	if !list.Supersedes(c.list) {
 		return nil
 	}
-	admission, err := c.vet(ctx, list)
+	admission, err := vet(ctx, list)
 	if err != nil {
 		return err
 	}

@@ -141,7 +141,10 @@ func (r *Replica) Offer(ctx context.Context, caller guard.Caller, offer *wire.Of
 	}
 	left, err := r.Absorb(ctx, state, caller.Name, offer.GetRegister(), offer.GetBundles())
 	for _, key := range left.Refused {
-		reply.Refused = append(reply.Refused, string(key))
+		// A record that is outdated is not refused, and so would tell a stranger to the key its counter.
+		if state.Holds(caller.Name, overlay.PartitionOf(string(key))) {
+			reply.Refused = append(reply.Refused, string(key))
+		}
 	}
 	return reply, cmp.Or(err, left.Undecided)
 }

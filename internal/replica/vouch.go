@@ -51,8 +51,12 @@ func (c *call) authorise(ctx context.Context, r *record.Record) (engine.Decision
 	if err != nil {
 		return engine.Decision{}, err
 	}
-	author, _ := c.View.State().Identity(r.Author()) // known, since r is verified
 	_, proof := r.Authority()
+	// An author that brings its own record does not get around rules on its address or its tier.
+	if r.Author() == c.caller.Name && proof == c.caller.Agency().Proof && c.caller.Role != pki.Peer {
+		return c.Guard.Decide(ctx, c.caller, facts)
+	}
+	author, _ := c.View.State().Identity(r.Author()) // known, since r is verified
 	return c.Guard.Decide(ctx, guard.Author(author).For(guard.Author(principal.Identity), principal.Delegation, proof), facts)
 }
 

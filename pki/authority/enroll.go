@@ -35,12 +35,8 @@ type Request struct {
 // has expired, so a lost reply costs nothing. A refusal spends nothing.
 func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) (Enrolment, error) {
 	hash := hashSecret(request.Secret)
-	invited, err := a.readToken(hash)
-	if err != nil {
+	if _, err := a.requireToken(hash); err != nil {
 		return Enrolment{}, err
-	}
-	if invited == nil {
-		return Enrolment{}, fault.Denied.Errorf("token is unknown to this ca").WithHint(askAgainHint)
 	}
 	key, err := a.provenKey(request)
 	if err != nil {
@@ -53,6 +49,10 @@ func (a *Authority) Enroll(ctx context.Context, request Request, now time.Time) 
 	}
 	defer unlock()
 
+	invited, err := a.requireToken(hash) // again, as it may have been withdrawn during the wait
+	if err != nil {
+		return Enrolment{}, err
+	}
 	holder, err := a.readIdentity(invited.Name)
 	switch {
 	case err != nil:

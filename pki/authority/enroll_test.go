@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -15,8 +16,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
@@ -198,5 +201,22 @@ func FuzzEnroll(f *testing.F) {
 		if err != nil && fault.KindOf(err) == fault.Other {
 			t.Fatalf("the ca took the blame: %v", err)
 		}
+	})
+}
+
+func TestATokenThatIsWithdrawnWhileItWaitsEnrolsNobody(t *testing.T) {
+	ca := newCA(t, acme)
+	r := request(t, ca, invite(t, ca, "alice"), newKeys(t))
+	synctest.Test(t, func(t *testing.T) {
+		lock, err := disk.Lock(t.Context(), filepath.Join(ca.Dir(), "state.lock"))
+		faulttest.Must(t, err)
+		refusal := make(chan error)
+		go func() {
+			_, err := ca.Enroll(t.Context(), r, start)
+			refusal <- err
+		}()
+		synctest.Wait()
+		faulttest.Must(t, errors.Join(os.RemoveAll(filepath.Join(ca.Dir(), "tokens")), lock.Close()))
+		faulttest.Want(t, <-refusal, fault.Denied, "unknown")
 	})
 }

@@ -159,6 +159,14 @@ func (a *Authority) Invitations(now time.Time) ([]OpenInvitation, error) {
 	return open, nil
 }
 
+func (a *Authority) requireToken(hash string) (*OpenInvitation, error) {
+	invited, err := a.readToken(hash)
+	if invited == nil && err == nil {
+		return nil, fault.Denied.Errorf("token is unknown to this ca").WithHint(askAgainHint)
+	}
+	return invited, err
+}
+
 // readToken returns nil for a token that this CA did not make.
 func (a *Authority) readToken(hash string) (*OpenInvitation, error) {
 	path := a.recordPath(tokensDir, hash)

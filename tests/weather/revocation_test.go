@@ -20,10 +20,12 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/auth"
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
 	"example.com/orthant/internal/testnet"
+	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
 	"example.com/orthant/transport"
@@ -301,4 +303,28 @@ func TestAnOwnerWithANewKeyKeepsTheirData(t *testing.T) {
 	_, err = alice.Restore(patient(t), bytes.NewReader(archive.Bytes()), &client.RestoreOptions{OldDir: oldDir})
 	faulttest.Must(t, err)
 	wantValue(t, alice, "alice/secret", "sealed")
+}
+
+func TestARevokedAdminsRecoveryIsNotTakenWhileTheBlockBeforeItLands(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 1)
+	admin := net.Caller("admin", pki.Admin)
+	blocks := admin.After(0)
+	recovery, err := admin.State().Recover(admin.Self(), nil, nil)
+	faulttest.Must(t, err)
+	net.Revoke("admin")
+	source, last := cluster.Source{Trust: net.Authority.Trust(), Name: "p1"}, len(blocks)-1
+	// Old blocks are passed over, which takes time.
+	padded := append([]*wire.Block{recovery}, slices.Repeat(blocks[:1], 100)...)
+	for range 50 {
+		mirror, err := cluster.OpenMirror(t.Context(), t.TempDir(), source.Trust)
+		faulttest.Must(t, errors.Join(err, mirror.Learn(t.Context(), &wire.News{Blocks: blocks[:last]})))
+		var both sync.WaitGroup
+		for _, sent := range [][]*wire.Block{blocks[last:], padded} {
+			both.Go(func() { _ = mirror.LearnFrom(t.Context(), source, &wire.News{Blocks: sent}) }) // the head tells
+		}
+		if both.Wait(); mirror.State().Head() != admin.State().Head() {
+			t.Fatalf("the mirror is at block %d", mirror.State().Head().Index)
+		}
+	}
 }
