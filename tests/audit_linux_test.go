@@ -42,7 +42,7 @@ func auditTrail(b *testing.B, events int) (peaks map[string]int64) {
 	log, err := audit.Open(c.path("p1", "data", "audit"), self)
 	faulttest.Must(b, err)
 	for i := range events {
-		mixed := uint64(i) * 0x9e3779b97f4a7c15 //nolint:gosec // it is not negative
+		mixed := uint64(i) * 0x9e3779b97f4a7c15
 		e := audit.Event{
 			Action: "read", Subject: pki.Name(fmt.Sprint("user", mixed>>56)), Key: fmt.Sprintf("alice/documents/%d.txt", i%(events/10)), Outcome: audit.Allow,
 			Reason: "reader", Remote: fmt.Sprint("192.0.2.7:", mixed>>49), Call: fmt.Sprintf("%016x", mixed), Version: fmt.Sprintf("3-%016x", mixed*mixed),

@@ -14,7 +14,8 @@ import (
 
 const (
 	cosignPurpose pki.Purpose = "audit cosignature"
-	stampSize                 = 8
+
+	stampSize = 8
 )
 
 // Cosigned is a witness's word that a checkpoint was shown to it, at a time.
@@ -35,7 +36,7 @@ func (p Party) witnessKey() *stamped {
 }
 
 func (s *stamped) Sign(text []byte) ([]byte, error) {
-	stamp := binary.BigEndian.AppendUint64(nil, uint64(s.at.UnixMicro())) //nolint:gosec // Verify turns it back
+	stamp := binary.BigEndian.AppendUint64(nil, uint64(s.at.UnixMicro()))
 	signature, err := s.key.Sign(slices.Concat(stamp, text))
 	return append(stamp, signature...), err
 }

@@ -165,14 +165,14 @@ func (c *checker) checkSegment(ctx context.Context, first, end uint64) error {
 		return c.within(c.tree.Size, "the segment at %d does not follow the one before", first)
 	}
 	if c.badLine == nil {
-		lines, err := c.files.open(ctx, first, false)
-		if err != nil && !isDamage(err) {
-			return err
-		} else if err != nil {
-			c.suspect(first, "its segment is missing or damaged")
-		} else {
+		switch lines, err := c.files.open(ctx, first, false); {
+		case err == nil:
 			defer lines.Close()
 			c.lines.Reset(lines)
+		case isDamage(err):
+			c.suspect(first, "its segment is missing or damaged")
+		default:
+			return err
 		}
 	}
 	if err := c.checkEvents(ctx, end); err != nil || c.badLine != nil {
@@ -229,7 +229,7 @@ func (c *checker) checkEvents(ctx context.Context, end uint64) error {
 
 func (c *checker) checkLine(seq uint64, leaf tlog.Hash) error {
 	if c.badLine != nil {
-		return nil
+		return nil //nolint:nilerr // it is reported at the end
 	}
 	line, err := c.lines.ReadSlice('\n')
 	if err != nil && !isDamage(err) {

@@ -58,8 +58,7 @@ func TestAStreamOfOldEventsHoldsUpNoOtherAndFillsNoMemory(t *testing.T) {
 	reason := strings.Repeat("x", 60<<10)
 	for i := range 1000 {
 		f.Add(audit.Event{Time: epoch.Add(time.Duration(i)), Call: fmt.Sprint(i), Reason: reason}, epoch)
-		for range f.Due(epoch) { //nolint:revive // they only have to go
-		}
+		_ = slices.Collect(f.Due(epoch))
 	}
 	if held := len(f.open) * len(reason); held > maxHeld || held < maxHeld/2 {
 		t.Errorf("%d bytes are held", held)

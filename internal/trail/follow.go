@@ -43,11 +43,12 @@ func (s *Search) follow(ctx context.Context, q Query, folder *Folder, yield func
 	for folder.Restart(followHold, time.Now()); err == nil; {
 		select {
 		case n := <-news:
-			if n.Err == nil {
+			switch {
+			case n.Err == nil:
 				folder.Add(n.Event, time.Now())
-			} else if q.Missed != nil {
+			case q.Missed != nil:
 				q.Missed(n.Err)
-			} else {
+			default:
 				err = fault.Unavailable.Errorf("%s", n.Err.Error())
 			}
 		case <-ticker.C:
