@@ -8,19 +8,25 @@ SEEDS = 10
 CONCURRENT = ./audit ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-CLUSTERED = ./client ./tests/conduct ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
-# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check and quarantine.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords
+CLUSTERED = ./client ./tests/conduct ./tests/trail ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
+# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check, quarantine and witness.
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves
 # The race detector would spend most of its time on pure arithmetic.
 RACE = CGO_ENABLED=1 go test -race -vet=off -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 
-.PHONY: build demo test soak race race-all lint fuzz generate
+.PHONY: build demo attacks mutants test soak race race-all lint fuzz generate
 
 build:
 	go build -o bin/ ./cmd/...
 
 demo: build
 	scripts/demo.sh
+
+attacks: build
+	bin/attack
+
+mutants:
+	go run ./internal/attack/mutants
 
 # Many tests spend most of their time waiting for a timeout. make lint runs go vet.
 test:

@@ -31,14 +31,14 @@ func (e *Endpoint) arrive(ctx context.Context, info *quic.ClientInfo) (context.C
 	if err == nil {
 		err = e.lobby.pace(remote.Addr(), time.Now())
 	}
+	var a *arrival
+	if err == nil {
+		a, err = e.enterLobby(remote)
+	}
 	if err != nil {
 		if e.config.Refused != nil {
 			e.config.Refused(remote, err)
 		}
-		return nil, err
-	}
-	a, err := e.enterLobby(remote)
-	if err != nil {
 		return nil, err
 	}
 	context.AfterFunc(ctx, func() { a.settle(e.explain(context.Cause(ctx))) })

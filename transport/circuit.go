@@ -89,6 +89,7 @@ func (d *circuitDial) run(ctx context.Context) {
 	defer t.shutDown()
 	s, err := e.dialIn(ctx, t, d.far)
 	if err != nil {
+		stop() // or the caller's return would cut off the last packets, which tell the far end why
 		d.fail(ctx, err)
 		return
 	}

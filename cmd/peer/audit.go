@@ -121,7 +121,7 @@ func (m *moment) Set(text string) error {
 	return err
 }
 
-func (m *moment) String() string { return auditview.Stamp(time.Time(*m)) }
+func (m *moment) String() string { return cli.Stamp(time.Time(*m)) }
 func (*moment) Type() string     { return "time" }
 
 // parseMoment takes a time without a zone as UTC, in which events are shown.

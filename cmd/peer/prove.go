@@ -115,8 +115,8 @@ func verifyCommand() *cobra.Command {
 
 func (i *inquest) print(w io.Writer, exported bool, verdicts []audit.Verdict) error {
 	if exported {
-		period := cmp.Or(auditview.Stamp(i.scope.Since), "the start")
-		if _, err := fmt.Fprintf(w, "exported by %s at %s, and verified from %s on\n", i.auditor, auditview.Stamp(i.taken), period); err != nil {
+		period := cmp.Or(cli.Stamp(i.scope.Since), "the start")
+		if _, err := fmt.Fprintf(w, "exported by %s at %s, and verified from %s on\n", i.auditor, cli.Stamp(i.taken), period); err != nil {
 			return err
 		}
 	}

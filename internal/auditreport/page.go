@@ -2,7 +2,6 @@ package auditreport
 
 import (
 	_ "embed" // for the page
-	"fmt"
 	"html/template"
 	"io"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/auditview"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/htmlpage"
 	"example.com/orthant/pki"
 )
 
@@ -45,14 +45,8 @@ func (r *Report) Write(w io.Writer, verdicts []audit.Verdict) error {
 			p.Status = status
 		}
 	}
-	// The template escapes markup, and text shows the characters that would hide or reorder others.
-	html, err := template.New("").Funcs(template.FuncMap{
-		"text":  func(of any) string { return cli.Printable(fmt.Sprint(of)) },
-		"stamp": auditview.Stamp, "names": auditview.Names, "witnessed": auditview.Witnessed, "remarks": auditview.Remarks,
+	return htmlpage.Write(w, pageText, template.FuncMap{
+		"names": auditview.Names, "witnessed": auditview.Witnessed, "remarks": auditview.Remarks,
 		"span": func(d time.Duration) string { return cli.Duration(d).String() },
-	}).Parse(pageText)
-	if err != nil {
-		return err
-	}
-	return html.Execute(w, p)
+	}, p)
 }

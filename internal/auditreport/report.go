@@ -96,7 +96,7 @@ func (r *Report) count(e audit.Entry) {
 			r.tiers.add(e)
 		}
 		return
-	case "gap", "reset", "witness", "retention":
+	case "gap", "reset", "witness", "retention", "dispute":
 		r.integrity.add(e)
 		return
 	case "reputation", "crl": // no calls, and part of the lists above and below

@@ -79,7 +79,7 @@ func (o ocsfLines) write(e audit.Entry) error {
 	a.TypeUID = 100*ocsfClass + a.ActivityID
 	if e.Outcome == audit.Deny {
 		a.SeverityID, a.StatusID = low, failure
-		if slices.Contains([]string{"gap", "witness", "quarantine", "reputation", "tier"}, e.Action) {
+		if slices.Contains([]string{"gap", "witness", "dispute", "quarantine", "reputation", "tier"}, e.Action) {
 			a.SeverityID = high
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"io"
 	"strconv"
 	"strings"
-	"time"
 
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/cli"
@@ -16,7 +15,7 @@ import (
 func Verdicts(w io.Writer, verdicts []audit.Verdict) error {
 	var rows [][]string
 	for _, v := range verdicts {
-		rows = append(rows, []string{string(v.Node), string(v.Status), strconv.FormatUint(v.Events, 10), Witnessed(v), Names(v.Witnesses), Stamp(v.From)})
+		rows = append(rows, []string{string(v.Node), string(v.Status), strconv.FormatUint(v.Events, 10), Witnessed(v), Names(v.Witnesses), cli.Stamp(v.From)})
 	}
 	if err := cli.Table(w, []string{"NODE", "STATUS", "EVENTS", "WITNESSED", "BY", "FROM"}, rows); err != nil {
 		return err
@@ -45,14 +44,6 @@ func Witnessed(v audit.Verdict) string {
 		return ""
 	}
 	return fmt.Sprintf("%d (%d%%)", v.Witnessed, 100*v.Witnessed/v.Events)
-}
-
-// Stamp spells a time to the second, and the zero time as nothing.
-func Stamp(at time.Time) string {
-	if at.IsZero() {
-		return ""
-	}
-	return at.UTC().Format(time.RFC3339)
 }
 
 // Names joins names for one cell.

@@ -9,8 +9,10 @@ import (
 	"log"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"example.com/orthant/auth"
@@ -135,7 +137,7 @@ type httpLines struct{ server *server }
 func (h httpLines) Write(line []byte) (int, error) {
 	// A health check connects and hangs up, which is no news.
 	text := strings.TrimSpace(string(line))
-	if strings.HasSuffix(text, ": EOF") {
+	if slices.ContainsFunc([]string{": EOF", syscall.ECONNRESET.Error(), syscall.EPIPE.Error()}, func(end string) bool { return strings.HasSuffix(text, end) }) {
 		return len(line), nil
 	}
 	if rest, isHandshake := strings.CutPrefix(text, "http: TLS handshake error from "); isHandshake {

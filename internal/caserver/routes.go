@@ -76,7 +76,7 @@ func (s *server) sparingly(attempt func(*http.Request) ([]byte, error)) func(*ht
 }
 
 func (s *server) enroll(r *http.Request) (_ []byte, err error) {
-	defer func() { s.noteRefusal(r, "", err) }()
+	defer func() { s.noteFailedEnrolment(r, err) }()
 	body, err := readBody(r, caproto.MaxEnrollRequest)
 	if err != nil {
 		return nil, err

@@ -2,16 +2,19 @@ package caserver
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/netip"
 	"path"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/loghost"
 	"example.com/orthant/pki"
@@ -94,4 +97,13 @@ func (s *server) noteRefusal(r *http.Request, subject pki.Name, cause error) {
 	}
 	action := path.Base(r.URL.Path)
 	_ = s.trail.Sparingly(string(subject), audit.Event{Action: action, Subject: subject, Outcome: audit.Deny, Reason: cause.Error(), Remote: r.RemoteAddr}) // it is refused either way
+}
+
+// noteFailedEnrolment also logs each cause for a token's refusal, which a count of strangers would bury.
+func (s *server) noteFailedEnrolment(r *http.Request, cause error) {
+	if s.noteRefusal(r, "", cause); errors.Is(cause, fault.Denied) {
+		// The cause's start is the CA's own text, of which there are only so many.
+		topic, _, _ := strings.Cut(cause.Error(), ",")
+		_ = s.trail.Sparingly(topic, audit.Event{Action: "enroll", Outcome: audit.Deny, Reason: cause.Error(), Remote: r.RemoteAddr}) // it is refused either way
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -80,4 +81,12 @@ func Table(w io.Writer, header []string, rows [][]string) error {
 		}
 	}
 	return columns.Flush()
+}
+
+// Stamp spells a time to the second, in UTC, and the zero time as nothing.
+func Stamp(at time.Time) string {
+	if at.IsZero() {
+		return ""
+	}
+	return at.UTC().Format(time.RFC3339)
 }

@@ -45,6 +45,9 @@ func (v *View) AnswerBulletin(ctx context.Context, caller pki.Name, lane transpo
 		if err := v.Judge(caller, v.LearnBulletin(ctx, said.GetText())); err != nil {
 			return nil, err
 		}
+		if said.GetText() != "" && v.config.Keeper != nil && said.GetEdition() > v.Edition() {
+			return nil, fault.Conflict.Errorf("the revocation list is older than its sender says")
+		}
 	}
 	trust := v.Self().Trust()
 	reply := &wire.Bulletin{Edition: uint64(trust.Bulletin().Edition)}

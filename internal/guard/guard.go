@@ -6,6 +6,7 @@ package guard
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"time"
 
@@ -21,6 +22,9 @@ import (
 	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
+
+// ErrLogged marks a denial by the policy, which has its event in the audit log.
+var ErrLogged = errors.New("may not")
 
 // Guard is a peer's policy, reputation table and audit log.
 type Guard struct {
@@ -139,7 +143,7 @@ func (g *Guard) Require(ctx context.Context, caller Caller, facts engine.Facts) 
 	event := caller.Event(facts, decision)
 	if !decision.Allow {
 		_ = g.Audit.Append(event) // the call is refused either way
-		return audit.Event{}, fault.Denied.Errorf("%s may not %s: %s", caller.Name, facts.Action, decision.Rule)
+		return audit.Event{}, fault.Denied.Errorf("%s %w %s: %s", caller.Name, ErrLogged, facts.Action, decision.Rule)
 	}
 	return event, nil
 }

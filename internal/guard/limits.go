@@ -23,6 +23,7 @@ const (
 	Entries    Limit = "entries"
 	Complaints Limit = "complaints"
 	Quota      Limit = "quota"
+	Searches   Limit = "searches"
 )
 
 const (

@@ -52,6 +52,7 @@ func (w *watcher) assess(ctx context.Context, now time.Time) {
 	for peer, l := range w.links {
 		if l.split.Load() || l.lag.exceeds(w.Timeout, w.View.Answered(peer)) {
 			found.Disputes++
+			w.Disputed(peer, l.split.Load())
 		}
 	}
 	w.logChange(w.connectivity, found)

@@ -40,6 +40,8 @@ type Config struct {
 	Pong func(from pki.Name, news *wire.News)
 	// Assessed hears at every tick how well the peer is connected.
 	Assessed func(Connectivity)
+	// Disputed hears as often of each neighbour whose ledger is another, or stays at another length.
+	Disputed func(peer pki.Name, split bool)
 }
 
 type watcher struct {

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"example.com/orthant/audit"
 	"example.com/orthant/internal/heartbeat"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -66,8 +67,16 @@ func signedBytes(mark *wire.Mark) []byte {
 func (n *Node) beat(ctx context.Context) {
 	heartbeat.Run(ctx, heartbeat.Config{
 		View: n.view, Period: n.config.Heartbeat, Timeout: n.config.FailureTimeout, Log: n.log, Ping: n.ping, Pong: n.pong,
-		Assessed: func(found heartbeat.Connectivity) { n.connectivity.Store(&found) },
+		Assessed: func(found heartbeat.Connectivity) { n.connectivity.Store(&found) }, Disputed: n.logDispute,
 	})
+}
+
+func (n *Node) logDispute(peer pki.Name, split bool) {
+	reason := "its ledger stays at another length"
+	if split {
+		reason = "it has another ledger"
+	}
+	_ = n.trail.Sparingly(string(peer), audit.Event{Action: "dispute", Subject: peer, Outcome: audit.Deny, Reason: reason}) // a log that cannot take it records the gap
 }
 
 //nolint:gosec // no peer has billions of links

@@ -28,6 +28,7 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	reply, err := n.dispatch(ctx, in)
 	n.metrics.observe(request.Method, err, time.Since(started))
 	if err != nil {
+		n.logRefusal(in.caller, methodName(request.Method), err)
 		if fault.KindOf(err) == fault.Other && ctx.Err() == nil {
 			n.failures.Do(func() { n.log.Error("call failed", "caller", request.From.Name, "error", err) })
 		}
@@ -139,7 +140,11 @@ func (n *Node) flood(ctx context.Context, caller guard.Caller, flood *wire.Flood
 	if _, err := n.guard.Require(ctx, caller, engine.Facts{Action: engine.Relay}); err != nil {
 		return nil, err
 	}
-	return n.searches.Flood(ctx, caller.Name, flood)
+	reply, err := n.searches.Flood(ctx, caller.Name, flood)
+	if fault.RetryAfter(err) > 0 {
+		n.guard.Exceeded(caller, guard.Searches, err)
+	}
+	return reply, err
 }
 
 // relay decides on a circuit, and returns the session on which it goes on.

@@ -3,12 +3,14 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/ledger"
@@ -84,4 +86,16 @@ func (n *Node) followSanctions(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// logRefusal logs, once a minute for a caller and a cause's kind, what no other event tells of:
+// the policy's denials have their own, as have offences, and a peer that is busy refuses nobody.
+func (n *Node) logRefusal(caller guard.Caller, what string, cause error) {
+	kind := fault.KindOf(cause)
+	isSplit := errors.Is(cause, cluster.ErrSplit) || errors.Is(cause, ledger.ErrSplit)
+	if cause == nil || errors.Is(cause, guard.ErrLogged) || kind != fault.Denied && kind != fault.Conflict && !isSplit {
+		return
+	}
+	event := caller.Event(engine.Facts{Action: "refusal"}, engine.Decision{Rule: what + ": " + cause.Error()})
+	_ = n.trail.Sparingly(fmt.Sprint(caller.Name, " ", what, " ", kind), event) // it is refused either way
 }

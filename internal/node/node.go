@@ -267,5 +267,7 @@ func Listen(address string) (net.PacketConn, error) {
 }
 
 func (n *Node) admit(identity pki.Identity) error {
-	return n.guard.Reputation.Refusal(identity.Name, time.Now())
+	err := n.guard.Reputation.Refusal(identity.Name, time.Now())
+	n.logRefusal(n.guard.Absent(identity), "session", err)
+	return err
 }

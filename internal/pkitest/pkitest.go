@@ -11,9 +11,9 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"net/url"
-	"testing"
 	"time"
 
+	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/pki"
 )
 
@@ -24,13 +24,13 @@ type CA struct {
 	Trust   *pki.Trust
 	RootPEM string
 
-	t    testing.TB
+	t    faulttest.T
 	root *x509.Certificate
 	key  *ecdsa.PrivateKey
 }
 
 // New makes the CA of a new cluster. All are named "test", and differ in id.
-func New(t testing.TB) *CA {
+func New(t faulttest.T) *CA {
 	t.Helper()
 	ca := &CA{t: t}
 	var id pki.ClusterID
@@ -95,6 +95,6 @@ func (ca *CA) sign(template *x509.Certificate, key crypto.PublicKey) []byte {
 func (ca *CA) must(err error) {
 	ca.t.Helper()
 	if err != nil {
-		ca.t.Fatal(err)
+		ca.t.Fatalf("%v", err)
 	}
 }

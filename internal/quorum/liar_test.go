@@ -42,10 +42,7 @@ func wantValue(t *testing.T, c *client.Client, want string) {
 // honestly answers as a replica that has all that it was sent, and then edits that.
 func honestly(edit func(*wire.KeyReply)) testnet.Lie {
 	return func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
-		reply := testnet.DeniesHaving(request, nil)
-		if len(sent) > 0 {
-			reply = testnet.Shows(request, sent[len(sent)-1])
-		}
+		reply := testnet.Latest(request, sent)
 		edit(reply)
 		return reply
 	}

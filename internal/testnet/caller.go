@@ -1,7 +1,6 @@
 package testnet
 
 import (
-	"testing"
 	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -21,7 +20,7 @@ import (
 // client would.
 type Caller struct {
 	*cluster.View
-	t        testing.TB
+	t        faulttest.T
 	endpoint *transport.Endpoint
 }
 
@@ -29,7 +28,7 @@ type Caller struct {
 // knows all that the running peers know now.
 func (n *Net) Caller(name pki.Name, role pki.Role) *Caller {
 	n.t.Helper()
-	c := n.newCaller(transport.Config{Credential: n.Credential(name, role), Conn: n.socket(n.t, name)})
+	c := n.newCaller(transport.Config{Credential: n.Credential(name, role), Conn: n.Socket(name)})
 	c.catchUp(n)
 	return c
 }
@@ -54,7 +53,7 @@ func (n *Net) newCaller(config transport.Config) *Caller {
 // of no revocation. So only the peer can end it.
 func (n *Net) Session(self *pki.Credential, peer pki.Name) (*transport.Session, error) {
 	n.t.Helper()
-	endpoint, err := transport.New(transport.Config{Credential: self, Conn: n.socket(n.t, self.Identity().Name)})
+	endpoint, err := transport.New(transport.Config{Credential: self, Conn: n.Socket(self.Identity().Name)})
 	faulttest.Must(n.t, err)
 	n.t.Cleanup(func() { faulttest.Must(n.t, endpoint.Close()) })
 	return endpoint.Session(n.t.Context(), n.Peer(peer).Address, peer)

@@ -37,6 +37,14 @@ func DeniesHaving(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
 	return Shows(request, nil)
 }
 
+// Latest shows the newest record, as an honest replica would.
+func Latest(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
+	if len(sent) == 0 {
+		return Shows(request, nil)
+	}
+	return Shows(request, sent[len(sent)-1])
+}
+
 // Discards keeps a key's first record, and acknowledges the rest without storing them.
 func Discards(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
 	if len(sent) == 0 {

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"testing"
 
+	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/pki"
 )
 
@@ -17,7 +17,7 @@ type logbook struct {
 	tolerated []string
 }
 
-func newLogbook(t testing.TB) *logbook {
+func newLogbook(t faulttest.T) *logbook {
 	b := &logbook{}
 	t.Cleanup(func() {
 		b.mu.Lock()

@@ -4,7 +4,6 @@ import (
 	"net"
 	"slices"
 	"sync"
-	"testing"
 
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/node"
@@ -55,11 +54,12 @@ func (s *switchboard) Heal() {
 	s.rule = nil
 }
 
-func (s *switchboard) socket(t testing.TB, host pki.Name) net.PacketConn {
-	t.Helper()
+// Socket returns one on loopback, which [Net.Cut] knows as host.
+func (n *Net) Socket(host pki.Name) net.PacketConn {
+	n.t.Helper()
 	conn, err := node.Listen("127.0.0.1:0")
-	faulttest.Must(t, err)
-	return s.plugIn(host, conn)
+	faulttest.Must(n.t, err)
+	return n.plugIn(host, conn)
 }
 
 func (s *switchboard) plugIn(host pki.Name, conn net.PacketConn) net.PacketConn {

@@ -14,7 +14,6 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"testing"
 	"time"
 
 	"example.com/orthant/client"
@@ -49,14 +48,14 @@ type Net struct {
 	*switchboard
 	*logbook
 
-	t       testing.TB
+	t       faulttest.T
 	options []Option
 	names   []pki.Name
 	running map[pki.Name]*devnet.Peer
 }
 
 // Start returns a cluster of size peers, which ends with the test.
-func Start(t testing.TB, size int, options ...Option) *Net {
+func Start(t faulttest.T, size int, options ...Option) *Net {
 	t.Helper()
 	n := Open(t, t.TempDir(), options...)
 	for range size {
@@ -67,9 +66,9 @@ func Start(t testing.TB, size int, options ...Option) *Net {
 }
 
 // Open serves the CA of the cluster in dir, which may be new, and starts no peer.
-func Open(t testing.TB, dir string, options ...Option) *Net {
+func Open(t faulttest.T, dir string, options ...Option) *Net {
 	t.Helper()
-	faulttest.Must(t, os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")) //nolint:usetesting // t.Setenv forbids parallel tests
+	faulttest.Must(t, os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"))
 	n := &Net{switchboard: newSwitchboard(), logbook: newLogbook(t), t: t, options: options, running: map[pki.Name]*devnet.Peer{}}
 	var err error
 	n.Net, err = devnet.Open(dir, n.logger("ca"))
@@ -266,7 +265,7 @@ func (n *Net) Admin() *client.Client {
 // host. Unless an option says otherwise it takes no circuit, so a cut holds.
 func (n *Net) Connect(name, host pki.Name, options ...func(*client.Config)) *client.Client {
 	n.t.Helper()
-	config := client.Config{Dir: n.Dir(name), Conn: n.socket(n.t, host), Route: client.Direct}
+	config := client.Config{Dir: n.Dir(name), Conn: n.Socket(host), Route: client.Direct}
 	for _, option := range options {
 		option(&config)
 	}
@@ -279,7 +278,7 @@ func (n *Net) Connect(name, host pki.Name, options ...func(*client.Config)) *cli
 // DeadEnd returns an address at which nothing answers while the test runs.
 func (n *Net) DeadEnd() string {
 	n.t.Helper()
-	conn := n.socket(n.t, "nobody")
+	conn := n.Socket("nobody")
 	n.t.Cleanup(func() { faulttest.Must(n.t, conn.Close()) })
 	return conn.LocalAddr().String()
 }

@@ -228,6 +228,7 @@ func TestALiarNeitherHidesNorAddsEvents(t *testing.T) {
 	}
 	old, present := write("alice/a", 1, "p1", "p2", "p3"), write("alice/a", 2, "p1", "p2", "p3")
 	lies.Store(new([]*wire.Change))
+	time.Sleep(2 * time.Second) // far past a round trip, or honest peers would report those too
 	w := watch(t, alice, "alice/")
 
 	// Replays, and a value of its own making.

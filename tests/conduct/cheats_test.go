@@ -28,10 +28,7 @@ import (
 
 // forges serves the newest record with other bytes.
 func forges(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
-	if len(sent) == 0 {
-		return testnet.Shows(request, nil)
-	}
-	reply := testnet.Shows(request, sent[len(sent)-1])
+	reply := testnet.Latest(request, sent)
 	if reply.GetRecord() != nil {
 		reply.Record.Body = bytes.ToUpper(reply.GetRecord().GetBody())
 	}

@@ -2,14 +2,26 @@
 package faulttest
 
 import (
+	"context"
 	"strings"
-	"testing"
 
 	"example.com/orthant/internal/fault"
 )
 
+// T is the part of a test that the helpers need. An attack scenario is one too.
+type T interface {
+	Helper()
+	Context() context.Context
+	TempDir() string
+	Cleanup(func())
+	Logf(format string, args ...any)
+	Errorf(format string, args ...any)
+	Fatalf(format string, args ...any)
+	Failed() bool
+}
+
 // Want fails the test unless err is of this kind and its text holds cause.
-func Want(t testing.TB, err error, kind fault.Kind, cause string) {
+func Want(t T, err error, kind fault.Kind, cause string) {
 	t.Helper()
 	if err == nil {
 		t.Fatalf("no error, want %q (%v)", cause, kind)
@@ -20,9 +32,9 @@ func Want(t testing.TB, err error, kind fault.Kind, cause string) {
 }
 
 // Must fails the test if there is an error.
-func Must(t testing.TB, err error) {
+func Must(t T, err error) {
 	t.Helper()
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 }
