@@ -45,10 +45,9 @@ func (t *trial) verdictOn(keeper pki.Name) (found audit.Verdict) {
 	return found
 }
 
-// witnessed waits until p4's neighbours hold more than so many of its events, and returns how many.
-func (t *trial) witnessed(past uint64) (events uint64) {
-	t.Await("p4's log is witnessed", func() bool { events = t.verdictOn("p4").Witnessed; return events > past })
-	return events
+// witnessed waits until p4's neighbours hold more than so many of its events.
+func (t *trial) witnessed(past uint64) {
+	t.Await("p4's log is witnessed", func() bool { return t.verdictOn("p4").Witnessed > past })
 }
 
 // exposed checks that p4's log fails for this cause.

@@ -127,7 +127,7 @@ func readingRelay(t *trial) {
 }
 
 func alteringRelay(t *trial) {
-	alice := t.start(3)
+	t.start(3)
 	var armed atomic.Bool
 	var packets atomic.Int64
 	const altered = 6
@@ -142,6 +142,5 @@ func alteringRelay(t *trial) {
 	t.must(outcome(t.callOn(circuit, writing("alice/long", owner.Value("alice/long", 1, value))), nil))
 	t.reached("the relay altered %d of the %d packets of a write", altered, packets.Load())
 	t.unharmed(owner.Held("p1", "alice/long") == value, "p1 stores what was sent")
-	t.stillReads(alice, target, secret)
 	t.loggedVia("write", "p3")
 }

@@ -2,6 +2,7 @@ package attack
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"math"
@@ -61,8 +62,8 @@ type cheat struct {
 	reads atomic.Int64 // of that key, that it has answered
 }
 
-// cheat has p4 show what choose returns for the target, from the records that it has been sent since.
-func (t *trial) cheat(choose func(sent []*record.Record) *wire.Record) *cheat {
+// cheat has p4 show this record for the target, or none.
+func (t *trial) cheat(shown *wire.Record) *cheat {
 	c := &cheat{}
 	c.Liar = t.Corrupt("p4", func(request *wire.KeyRequest, sent []*record.Record) *wire.KeyReply {
 		if request.GetKey() != target {
@@ -73,7 +74,7 @@ func (t *trial) cheat(choose func(sent []*record.Record) *wire.Record) *cheat {
 			c.reads.Add(1)
 		}
 		if request.GetRead() != nil || request.GetPeek().GetRegister() == wire.Register_REGISTER_VALUE {
-			reply.Record = proto.CloneOf(choose(sent))
+			reply.Record = proto.CloneOf(shown)
 		}
 		return reply
 	})
@@ -86,7 +87,8 @@ func (t *trial) tempt(host pki.Name, answers *atomic.Int64, read func(), cut ...
 	t.Cut(host, cut...)
 	t.background(func() {
 		defer t.Heal()
-		for answers.Load() == before && fanout.Sleep(t.ctx, 10*time.Millisecond) {
+		for answers.Load() == before && t.ctx.Err() == nil {
+			fanout.Sleep(t.ctx, 10*time.Millisecond)
 		}
 		fanout.Sleep(t.ctx, temptation)
 	})
@@ -99,13 +101,13 @@ func (t *trial) tempt(host pki.Name, answers *atomic.Int64, read func(), cut ...
 func (t *trial) readDespite(c *cheat) (value []byte, err error) {
 	reader := t.Connect("alice", "alice")
 	t.tempt("alice", &c.reads, func() { value, _, err = reader.Get(t.ctx, target) }, "p3")
-	t.reached("p4 answered %d of alice's reads with it", c.reads.Load())
+	t.reached("p4 answered %d of alice's reads with its lie", c.reads.Load())
 	return value, err
 }
 
 // planted has p4 serve a record, which alice must refuse for this cause.
 func (t *trial) planted(r *wire.Record, cause string) {
-	value, err := t.readDespite(t.cheat(func([]*record.Record) *wire.Record { return r }))
+	value, err := t.readDespite(t.cheat(r))
 	t.must(err)
 	t.unharmed(string(value) == secret, "alice reads the true value")
 	t.scored("alice", "p4", cause)
@@ -164,40 +166,40 @@ func corruptChunk(t *trial) {
 	t.scored("alice", "p4", "hash")
 }
 
-// behind has p4 stand by an earlier record of the target, also in spot checks, once alice has made a change.
-func (t *trial) behind(earlier func(held *wire.Record) *wire.Record, change func(alice *client.Client) error) (value []byte, err error) {
+// behind has p4 stand by the target's first value, or by none, after alice has made a change. It
+// shows that to her, presses it on the other replicas, and keeps to it in spot checks.
+func (t *trial) behind(keepsFirst bool, change func(alice *client.Client) error, claim string, holds func(value []byte, err error) bool) {
 	alice := t.start(4, brisk)
 	owner := t.Caller("alice", pki.Client)
-	var held *wire.Record
+	var kept []*wire.Record
 	t.Await("p1 has the target", func() bool {
 		reply, _ := owner.Key("p1", reading(target)) // the next round asks again
-		held = reply.GetRecord()
-		return held != nil
+		if keepsFirst {
+			kept = []*wire.Record{reply.GetRecord()}
+		}
+		return reply.GetRecord() != nil
 	})
-	c := t.cheat(func([]*record.Record) *wire.Record { return earlier(held) })
-	c.Stock(held)
+	c := t.cheat(cmp.Or(kept...))
+	c.Stock(kept...)
 	t.must(change(alice))
-	value, err = t.readDespite(c)
+	t.unharmed(holds(t.readDespite(c)), claim)
 	c.Brazen.Store(true)
 	t.logged("reputation", "p4", "lacks version 2-")
-	return value, err
+	value, _, err := alice.Get(t.ctx, target)
+	t.unharmed(holds(value, err), "that lasts through the replicas' repairs")
 }
 
-func rollback(t *trial) {
-	value, err := t.behind(func(held *wire.Record) *wire.Record { return held }, t.postpone)
-	t.must(err)
-	t.unharmed(string(value) == postponed, "alice reads the newer value")
-}
+func isPostponed(value []byte, err error) bool { return err == nil && string(value) == postponed }
+
+func rollback(t *trial) { t.behind(true, t.postpone, "alice reads the newer value", isPostponed) }
 
 func resurrection(t *trial) {
-	_, err := t.behind(func(held *wire.Record) *wire.Record { return held }, func(alice *client.Client) error { return alice.Delete(t.ctx, target) })
-	t.unharmed(errors.Is(err, client.ErrNotFound), "the key stays deleted")
+	t.behind(true, func(alice *client.Client) error { return alice.Delete(t.ctx, target) },
+		"the key stays deleted", func(_ []byte, err error) bool { return errors.Is(err, client.ErrNotFound) })
 }
 
 func discarding(t *trial) {
-	value, err := t.behind(func(*wire.Record) *wire.Record { return nil }, t.postpone)
-	t.must(err)
-	t.unharmed(string(value) == postponed, "alice reads what was acknowledged")
+	t.behind(false, t.postpone, "alice reads what was acknowledged", isPostponed)
 }
 
 const postponed = "meet tomorrow"
@@ -224,7 +226,7 @@ func hugeCounter(t *trial) {
 	t.must(alice.Grant(t.ctx, target, client.Access{Writers: []string{"bob"}}))
 	t.refused(outcome(bob.Key("p1", writing(target, bob.Value(target, math.MaxUint64, poison)))), "counter is ahead of the clock")
 	t.must(t.postpone(alice))
-	t.stillReads(alice, target, postponed)
+	t.stillReads(alice, postponed)
 	t.logged("write", "bob", "counter is ahead of the clock")
 }
 
@@ -240,6 +242,6 @@ func poisonedRepair(t *trial) {
 		offer := &wire.Offer{Epoch: t.State().Epoch(), Register: wire.Register_REGISTER_VALUE, Bundles: []*wire.Bundle{{Key: target, Value: thief.Value(target, highCounter, poison)}}}
 		t.must(thief.Call(t.ctx, peer, transport.Data, wire.MethodOffer, offer, &wire.OfferReply{}))
 	}
-	t.stillReads(alice, target, secret)
+	t.stillReads(alice, secret)
 	t.logged("repair", "bob", "too few replicas")
 }

@@ -52,11 +52,11 @@ func (t *trial) unharmed(holds bool, claim string) {
 	t.update(func() { t.result.Unharmed = append(t.result.Unharmed, claim) })
 }
 
-// stillReads is unharmed for the value of a key.
-func (t *trial) stillReads(reader *client.Client, key, want string) {
-	value, _, err := reader.Get(t.ctx, key)
+// stillReads is unharmed for the target's value.
+func (t *trial) stillReads(reader *client.Client, want string) {
+	value, _, err := reader.Get(t.ctx, target)
 	t.must(err)
-	t.unharmed(string(value) == want, fmt.Sprintf("%s reads the true value of %s", reader.Name(), key))
+	t.unharmed(string(value) == want, reader.Name()+" reads the true value")
 }
 
 func (t *trial) recorded(format string, args ...any) {

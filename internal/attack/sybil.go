@@ -130,6 +130,6 @@ func clonedPeer(t *trial) {
 	t.Await("the ledger hears from the clone", func() bool { return t.State().Sequence("p4") > before.Sequence("p4") })
 	t.reached("the clone has spoken in the ledger as p4")
 	t.unharmed(slices.Equal(t.State().Peers(), before.Peers()), "the two have one seat")
-	t.stillReads(alice, target, secret)
+	t.stillReads(alice, secret)
 	t.logged("ledger", "p4", "returned")
 }
