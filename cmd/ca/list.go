@@ -76,10 +76,10 @@ func listings(ca *authority.Authority, now time.Time) ([]listing, error) {
 		case e.Superseded:
 			state = "retiring"
 		}
-		lines = append(lines, listing{e.Name, e.Role, texts(e.Groups), e.Zone, state, stamp(e.Expires), e.Reason})
+		lines = append(lines, listing{e.Name, e.Role, texts(e.Groups), e.Zone, state, cli.Stamp(e.Expires), e.Reason})
 	}
 	for _, i := range invitations {
-		lines = append(lines, listing{i.Name, i.Role, texts(i.Groups), i.Zone, "invited", stamp(i.Expires), ""})
+		lines = append(lines, listing{i.Name, i.Role, texts(i.Groups), i.Zone, "invited", cli.Stamp(i.Expires), ""})
 	}
 	return lines, nil
 }
@@ -99,5 +99,3 @@ func texts(names []pki.Name) []string {
 	}
 	return list
 }
-
-func stamp(at time.Time) string { return at.UTC().Format(time.RFC3339) }

@@ -47,7 +47,7 @@ The old keys' certificates last until they expire, or for --grace. --finish ends
 			return cli.JSONLine(cmd.OutOrStdout(), struct {
 				Rotations int    `json:"rotations"`
 				Retires   string `json:"retires"`
-			}{len(retires), stamp(retires[len(retires)-1])})
+			}{len(retires), cli.Stamp(retires[len(retires)-1])})
 		})
 	}
 	return cmd

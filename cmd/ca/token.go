@@ -109,7 +109,7 @@ func signCommand() *cobra.Command {
 			return err
 		}
 		if *name == "" {
-			fmt.Fprintf(cmd.ErrOrStderr(), "ca: certified %s as %s, until %s\n", enrolment.Name, enrolment.Role, stamp(enrolment.Expires))
+			fmt.Fprintf(cmd.ErrOrStderr(), "ca: certified %s as %s, until %s\n", enrolment.Name, enrolment.Role, cli.Stamp(enrolment.Expires))
 		}
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(caproto.EnrollReply{Version: caproto.Version, Chain: enrolment.Chain, Bulletin: ca.Trust().BulletinPEM()})
 	}

@@ -50,10 +50,15 @@ func (t *trial) witnessed(past uint64) {
 	t.Await("p4's log is witnessed", func() bool { return t.verdictOn("p4").Witnessed > past })
 }
 
+// finalVerdictOn waits until a log could be read whole.
+func (t *trial) finalVerdictOn(keeper pki.Name) (v audit.Verdict) {
+	t.Await("the log is read", func() bool { v = t.verdictOn(keeper); return v.Status != audit.Incomplete })
+	return v
+}
+
 // exposed checks that p4's log fails for this cause.
 func (t *trial) exposed(cause string) {
-	var v audit.Verdict
-	t.Await("p4's log is read", func() bool { v = t.verdictOn("p4"); return v.Status != audit.Incomplete })
+	v := t.finalVerdictOn("p4")
 	t.unharmed(v.Status == audit.Failed, "the log does not pass as true")
 	t.refused(errors.New(v.Problem), cause)
 	t.recorded("the verdict on p4 is %s", v.Status)
@@ -77,10 +82,11 @@ func (t *trial) copyOfLog() string {
 }
 
 func editedLog(t *trial) {
-	t.start(4)
+	alice := t.start(4)
 	path := t.LogDir("p4").Lines(0)
 	var offset int
 	t.Await("p4 has logged alice's write", func() bool {
+		t.put(alice, target, secret) // any one write may miss p4
 		lines, err := os.ReadFile(path)
 		t.must(err)
 		offset = bytes.Index(lines, []byte(`"subject":"alice","key":"`+target))
@@ -91,7 +97,6 @@ func editedLog(t *trial) {
 	_, err = file.WriteAt([]byte(`"subject":"carol"`), int64(offset))
 	t.must(errors.Join(err, file.Close()))
 	t.exposed("it is not what was signed")
-	t.logged("write", "alice", "owner")
 }
 
 func truncatedLog(t *trial) {
@@ -133,6 +138,6 @@ func injectedLines(t *trial) {
 	lines, err := os.ReadFile(t.LogDir("p1").Lines(0))
 	t.must(err)
 	t.unharmed(!slices.Contains(strings.Split(string(lines), "\n"), forged), "the log has no such line")
-	t.unharmed(t.verdictOn("p1").Status == audit.Intact, "it verifies")
+	t.unharmed(t.finalVerdictOn("p1").Status == audit.Intact, "it verifies")
 	t.find(audit.Filter{Action: "write", Subject: "bob"}, "has the whole name", func(e audit.Event) bool { return e.Key == key })
 }

@@ -3,12 +3,14 @@ package attack
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/ledger"
+	"example.com/orthant/internal/node"
 	"example.com/orthant/internal/testnet"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -31,7 +33,7 @@ func eclipse() []Scenario {
 }
 
 func withholding(t *trial) {
-	alice := t.start(4, testnet.Healing)
+	alice := t.start(4, brisk, func(config *node.Config) { config.FailureTimeout = 8 * time.Second }) // a dispute takes as long
 	liar := t.Corrupt("p2", testnet.DeniesHaving)
 	var swallowed atomic.Int64
 	for _, method := range []transport.Method{wire.MethodSync, wire.MethodBroadcast} {

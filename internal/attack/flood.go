@@ -34,9 +34,9 @@ func flood() []Scenario {
 		{Name: "call-flood", play: callFlood,
 			Tried: "A client makes 5,000 calls as fast as it can, and heeds no refusal", Defence: "Each identity has a rate of its own"},
 		{Name: "handshake-flood", play: handshakeFlood,
-			Tried: "A stranger begins up to 3,000 handshakes, and finishes none", Defence: "An address may have only so many under way"},
+			Tried: "A stranger begins up to 2,000 handshakes, and finishes none", Defence: "An address may have only so many under way"},
 		{Name: "stalled-streams", play: stalledStreams,
-			Tried: "A client begins 80 large calls and a handshake, and sends no more", Defence: "Each identity has its share of memory, and every wait ends"},
+			Tried: "A client begins 80 large calls and a handshake, and sends no more", Defence: "Each identity has its share of memory for calls, and a handshake times out"},
 		{Name: "oversized-frame", play: oversizedFrame,
 			Tried: "A client announces a call of 4 GiB", Defence: "A size is checked before any memory is taken"},
 		{Name: "amplified-search", play: amplifiedSearch,
@@ -88,7 +88,7 @@ func callFlood(t *trial) {
 }
 
 func handshakeFlood(t *trial) {
-	const most = 3000
+	const most = 2000 // within the burst of the limit on their rate, which is another defence
 	t.start(1)
 	tap, refusals := t.wiretap(), make(chan error, most)
 	ctx, stop := context.WithCancel(t.ctx)

@@ -240,8 +240,13 @@ func poisonedRepair(t *trial) {
 			t.refused(err, "too few replicas")
 		}
 		offer := &wire.Offer{Epoch: t.State().Epoch(), Register: wire.Register_REGISTER_VALUE, Bundles: []*wire.Bundle{{Key: target, Value: thief.Value(target, highCounter, poison)}}}
-		t.must(thief.Call(t.ctx, peer, transport.Data, wire.MethodOffer, offer, &wire.OfferReply{}))
+		var reply wire.OfferReply
+		if t.must(thief.Call(t.ctx, peer, transport.Data, wire.MethodOffer, offer, &reply)); len(reply.GetRefused()) != 1 {
+			t.Fatalf("the attempt was let through: %s took p4's offer", peer)
+		}
 	}
+	t.reached("each replica refused p4's offer")
 	t.stillReads(alice, secret)
 	t.logged("repair", "bob", "too few replicas")
+	t.logged("repair", "", "from p4")
 }

@@ -29,19 +29,23 @@ func (c *checker) checkStart() error {
 		return fmt.Errorf("retention has removed the period's events before %s", stamp(c.from))
 	case !c.wasDue(c.Retention):
 		return fmt.Errorf("the events before %s are removed, which only an earlier limit allowed", stamp(c.from))
+	case removed.Witness == "" && len(c.dossiers) > 0 && !c.isLarge(c.Retention) && c.Taken.Sub(c.from) < c.Retention.Age/2:
+		return fmt.Errorf("the events before %s are removed, and no witness can say how old they were", stamp(c.from))
 	}
 	return nil
 }
 
+func (c *checker) isLarge(limit ledger.Retention) bool { return c.bytes >= limit.Size/leastKept }
+
 // wasDue reports whether what is left is large enough, or what is gone old enough.
 func (c *checker) wasDue(limit ledger.Retention) bool {
 	removal := slices.MinFunc([]time.Time{c.retention.Time, c.Taken.Add(pki.Backdating)}, time.Time.Compare)
-	return c.bytes >= limit.Size/leastKept || removal.Sub(c.newestRemoved.Time) >= limit.Age
+	return c.isLarge(limit) || removal.Sub(c.newestRemoved.Time) >= limit.Age
 }
 
 // checkWitnessed notices a keeper that shows itself to the auditor and hides from its witnesses.
 func (c *checker) checkWitnessed() error {
-	if c.sound == c.own.Size || c.Role == pki.Peer && c.Peers < 2 || c.Taken.Sub(c.unwitnessed) < longestUnwitnessed {
+	if c.sound == c.own.Size || c.Role == pki.Peer && c.Peers < 2 || c.Taken.Sub(c.unwitnessed).Abs() < longestUnwitnessed {
 		return nil
 	}
 	return fmt.Errorf("no peer has witnessed its events since %s", stamp(c.unwitnessed))

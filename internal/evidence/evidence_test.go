@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/logdir"
+	"example.com/orthant/internal/trail"
 	"example.com/orthant/pki"
 )
 
@@ -47,10 +49,29 @@ func TestALogThatHidesFromItsWitnessesIsNotVouchedFor(t *testing.T) {
 	export := frozen(t)
 	export.logs[0].dossiers, export.logs = nil, export.logs[:1]
 	faulttest.Must(t, Outcome(export.Verify(t.Context(), nil)))
-	export.Taken = export.Taken.Add(longestUnwitnessed)
-	faulttest.Want(t, Outcome(export.Verify(t.Context(), nil)), fault.Unavailable, "no peer has witnessed")
+	for _, shift := range []time.Duration{longestUnwitnessed, -3 * longestUnwitnessed} { // the latter, for events that are dated ahead
+		export.Taken = export.Taken.Add(shift)
+		faulttest.Want(t, Outcome(export.Verify(t.Context(), nil)), fault.Unavailable, "no peer has witnessed")
+	}
 	export.Peers = 1
 	faulttest.Must(t, Outcome(export.Verify(t.Context(), nil)))
+}
+
+func TestARemovalThatNoWitnessCanDateIsNotVouchedFor(t *testing.T) {
+	export := frozen(t)
+	l := export.logs[0]
+	l.dossiers[0].Sightings = slices.DeleteFunc(l.dossiers[0].Sightings, func(s checkpoint.Cosigned) bool { return s.Size <= l.Segments[0] })
+	export.logs, export.Retention.Age = export.logs[:1], time.Hour
+	faulttest.Want(t, Outcome(export.Verify(t.Context(), nil)), fault.Unavailable, "no witness can say how old")
+}
+
+func TestABackdatedBreakDoesNotHideALogThatHasGone(t *testing.T) {
+	export := frozen(t)
+	d := export.logs[0].dossiers[0].Dossier
+	d.Sightings = append(d.Sightings, checkpoint.Cosigned{})
+	if gone := departed(&trail.Survey{Dossiers: []trail.Dossier{d}}, export.Taken.Add(-time.Hour)); len(gone) != 1 {
+		t.Errorf("%d logs have gone", len(gone))
+	}
 }
 
 func TestABadProofBlamesNoEventAndHidesNone(t *testing.T) {

@@ -74,8 +74,9 @@ func departed(survey *trail.Survey, since time.Time) (logs []*log) {
 	return logs
 }
 
+// lastOf goes by time, or a keeper could end on a checkpoint of long ago.
 func lastOf(d trail.Dossier) former {
-	last := d.Sightings[len(d.Sightings)-1]
+	last := slices.MaxFunc(d.Sightings, func(a, b checkpoint.Cosigned) int { return a.Time.Compare(b.Time) })
 	return former{d.Witness, last.Size, last.Time}
 }
 

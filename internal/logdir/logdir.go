@@ -42,11 +42,19 @@ const (
 // packed segment, which an earlier release would take for a missing one.
 func Format() disk.Format { return disk.Format{Name: "orthant-audit", Version: 2} }
 
+func unpackedFormat() disk.Format { return disk.Format{Name: Format().Name, Version: 1} }
+
 // Dir is the path of a log.
 type Dir string
 
 // Begin marks the directory of a new log.
-func (d Dir) Begin() error { return disk.Format{Name: Format().Name, Version: 1}.Mark(string(d)) }
+func (d Dir) Begin() error { return unpackedFormat().Mark(string(d)) }
+
+// WasPacked reports whether any segment of the log has ever been.
+func (d Dir) WasPacked() bool {
+	_, err := unpackedFormat().Check(string(d))
+	return err != nil
+}
 
 // File returns the path of a file in the directory.
 func (d Dir) File(name string) string { return filepath.Join(string(d), name) }

@@ -9,7 +9,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"sync"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -29,9 +28,7 @@ const (
 
 var errPacking = fault.Unverified.Errorf("a packed segment is damaged")
 
-var decoder = sync.OnceValues(func() (*zstd.Decoder, error) {
-	return zstd.NewReader(nil, zstd.WithDecoderMaxMemory(blockSize))
-})
+var decoder, errDecoder = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(blockSize))
 
 // Pack writes a packed copy of a segment that has ended, and reports whether there was a
 // plain one. That stays, for the caller to remove.
@@ -56,7 +53,6 @@ func (d Dir) Pack(first uint64) (packed bool, _ error) {
 //nolint:gosec // no size passes MaxSegment
 func pack(lines io.Reader) (data []byte, _ error) {
 	encoder, errEncoder := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(blockSize))
-	decoder, errDecoder := decoder()
 	if err := cmp.Or(errEncoder, errDecoder); err != nil {
 		return nil, err
 	}
@@ -138,15 +134,15 @@ func (b *blocks) load(block int64) error {
 	if block == b.held && len(b.plain) > 0 {
 		return nil
 	}
-	decoder, err := decoder()
-	if err != nil {
-		return err
+	if errDecoder != nil {
+		return errDecoder
 	}
 	b.frame = append(b.frame[:0], make([]byte, b.bounds[block+1]-b.bounds[block])...)
 	if _, err := b.file.ReadAt(b.frame, b.bounds[block]); err != nil {
 		return err
 	}
 	b.held = block
+	var err error
 	if b.plain, err = decoder.DecodeAll(b.frame, b.plain[:0]); err != nil || int64(len(b.plain)) != min(blockSize, b.size-block*blockSize) {
 		b.plain = nil
 		return errPacking

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/logdir"
@@ -21,6 +22,11 @@ const (
 
 	// Between rounds, for a log with tight limits and for any other. A round looks at every file.
 	shortPause, longPause = 500 * time.Millisecond, 10 * time.Second
+
+	// A log from a release without retention may be far past the defaults, and an admin can
+	// raise those only once the cluster is upgraded. The file's time is that of the upgrade.
+	inheritedFile = "inherited"
+	grace         = 7 * 24 * time.Hour
 )
 
 // KeepTending rotates, packs and removes segments as the ledger says, until ctx ends.
@@ -45,6 +51,9 @@ func (h *Host) Tend(ctx context.Context, r ledger.Retention, now time.Time) erro
 	if err != nil || len(firsts) == 0 {
 		return err
 	}
+	if err := h.noteInheritance(firsts, now); err != nil {
+		return err
+	}
 	live := firsts[len(firsts)-1]
 	span, size := min(r.Age/segmentsKept, longestSpan), r.Size/segmentsKept
 	if begins := h.dir.Begins(live); !begins.IsZero() && (now.Sub(begins) >= span || h.dir.Room(live) >= size) {
@@ -60,7 +69,18 @@ func (h *Host) Tend(ctx context.Context, r ledger.Retention, now time.Time) erro
 	for _, first := range firsts[:len(firsts)-1] {
 		errPack = cmp.Or(errPack, h.pack(ctx, first))
 	}
+	if info, err := os.Stat(h.dir.File(inheritedFile)); err == nil && now.Sub(info.ModTime()) < grace && r == (ledger.Settings{}).Retention() {
+		return errPack
+	}
 	return cmp.Or(h.prune(ctx, firsts, r, now), errPack)
+}
+
+// noteInheritance knows such a log by segments that have ended, or should have, and were never packed.
+func (h *Host) noteInheritance(firsts []uint64, now time.Time) error {
+	if begins := h.dir.Begins(firsts[0]); h.dir.WasPacked() || len(firsts) == 1 && (begins.IsZero() || now.Sub(begins) < 2*longestSpan) {
+		return nil
+	}
+	return disk.Replace(h.dir.File(inheritedFile), nil, disk.Secret)
 }
 
 func (h *Host) pack(ctx context.Context, first uint64) error {

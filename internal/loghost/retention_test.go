@@ -2,6 +2,7 @@ package loghost
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -58,4 +59,22 @@ func TestAgeEndsPacksAndRemovesSegments(t *testing.T) {
 		wantTrail(left)
 		faulttest.Must(t, h.Close())
 	})
+}
+
+func TestALogFromBeforeRetentionHasAWeeksGrace(t *testing.T) {
+	t.Parallel()
+	self, err := pki.LoadIssued("../../audit/testdata/p1", "")
+	faulttest.Must(t, err)
+	h, err := Open(disktest.Copy(t, "../../audit/testdata/log"), self)
+	faulttest.Must(t, err)
+	defer h.Close()
+	// The week counts by the file's time, and so is moved to when the events are past the default age.
+	upgrade := time.Now().AddDate(2, 0, 0)
+	faulttest.Must(t, h.Tend(t.Context(), ledger.Settings{}.Retention(), time.Now()))
+	faulttest.Must(t, os.Chtimes(h.dir.File(inheritedFile), upgrade, upgrade))
+	for _, after := range []time.Duration{grace - time.Hour, grace} {
+		if faulttest.Must(t, h.Tend(t.Context(), ledger.Settings{}.Retention(), upgrade.Add(after))); h.dir.Has(0) != (after < grace) {
+			t.Errorf("after %s, the log has %q", after, disktest.Paths(t, string(h.dir)))
+		}
+	}
 }

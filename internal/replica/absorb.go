@@ -89,10 +89,15 @@ func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Regist
 			continue
 		}
 		admission, err := c.admit(ctx, source, r, held)
-		if err != nil || !admission.Allow {
+		if err != nil {
 			return changes, false, err
 		}
-		admission.Rule += "; from " + string(source)
+		if admission.Rule += "; from " + string(source); !admission.Allow {
+			if r.Author() == source { // and so is no stale copy, which anti-entropy would meet again and again
+				err = c.Guard.Audit.Append(c.repairEvent(r, admission))
+			}
+			return changes, false, err
+		}
 		if changes = append(changes, change{r, held, c.repairEvent(r, admission)}); r == list {
 			c.list = list
 		}

@@ -25,9 +25,8 @@ import (
 const (
 	dossierSuffix = ".dossier"
 	// A keeper must not be able to push its own break out of a dossier with more of them. Past
-	// maxBreaks it is witnessed no more, until the oldest is breakAge old.
+	// maxBreaks it is witnessed no more, until the oldest is as old as retention lets events get.
 	maxBreaks = 32
-	breakAge  = 2 * 365 * 24 * time.Hour
 	// MaxSightings is above what thinning leaves after a century, with every break.
 	MaxSightings = 128
 )
@@ -62,8 +61,8 @@ func (d *dossier) add(signed []byte, self checkpoint.Signer, now time.Time) erro
 	return err
 }
 
-// end keeps the head for good, as the last of its log.
-func (d *dossier) end(now time.Time) error {
+// end keeps the head from being thinned, as the last of its log.
+func (d *dossier) end(now time.Time, breakAge time.Duration) error {
 	breaks := slices.DeleteFunc(slices.Clone(d.Sightings), func(s *wire.Sighting) bool { return !s.GetLast() })
 	if len(breaks) >= maxBreaks {
 		if now.Sub(time.UnixMicro(breaks[0].GetSeenMicros())) < breakAge {

@@ -43,13 +43,14 @@ func TestThinningKeepsBreaksAndAFewSightingsOfEveryAge(t *testing.T) {
 }
 
 func TestFurtherBreaksCannotPushOutTheFirst(t *testing.T) {
+	const breakAge = time.Hour
 	ca := pkitest.New(t)
 	p1, self, began := ca.Issue("p1", pki.Peer), ca.Issue("p2", pki.Peer), time.Now()
 	d := &dossier{Dossier: &wire.Dossier{}, of: &keeper{Party: checkpoint.PartyOf(p1)}}
 	rewrite := func(size uint64, now time.Time) error {
 		signed, err := checkpoint.Sign(p1, checkpoint.Checkpoint{Size: size})
 		faulttest.Must(t, errors.Join(err, d.add(signed, self, now)))
-		return d.end(now)
+		return d.end(now, breakAge)
 	}
 	for i := range uint64(maxBreaks) {
 		faulttest.Must(t, rewrite(100+i, began))
@@ -59,7 +60,7 @@ func TestFurtherBreaksCannotPushOutTheFirst(t *testing.T) {
 	if seen, err := d.of.OpenCosigned(d.GetSightings()[0].GetCheckpoint(), checkpoint.PartyOf(self)); err != nil || seen.Size != 100 {
 		t.Errorf("the first is %+v: %v", seen, err)
 	}
-	if faulttest.Must(t, d.end(began.Add(2*breakAge))); bytes.Equal(d.GetSightings()[0].GetCheckpoint(), first) {
+	if faulttest.Must(t, d.end(began.Add(2*breakAge), breakAge)); bytes.Equal(d.GetSightings()[0].GetCheckpoint(), first) {
 		t.Error("a break has stayed past its age")
 	}
 }

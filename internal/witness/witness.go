@@ -204,19 +204,20 @@ func (w *Witness) file(d *dossier, log cluster.Log, shown checkpoint.Checkpoint,
 	return w.save(d)
 }
 
-// breakOff lets a checkpoint follow one that it does not continue, and logs that.
+// breakOff lets a checkpoint follow one that it does not continue, and logs that. The one before is
+// kept even if retention is said to have passed it, since only a verifier can tell whether that is so.
 func (w *Witness) breakOff(d *dossier, shown checkpoint.Checkpoint, segments []uint64, now time.Time) error {
-	event, held, refusal := audit.Event{Action: "witness", Subject: d.of.Name, Outcome: audit.Deny}, d.held, d.end(now)
+	if err := d.end(now, w.View.State().Settings().Retention().Age); err != nil {
+		return err
+	}
+	event, held := audit.Event{Action: "witness", Subject: d.of.Name, Outcome: audit.Deny}, d.held
 	if len(segments) > 0 && segments[0] > held.Size && shown.Size >= segments[0] && !shown.Time.Before(held.Time) {
-		// Under a tight limit, retention may outrun every round. A verifier checks that it was due.
-		event.Outcome, refusal = audit.Allow, nil
+		event.Outcome = audit.Allow
 		event.Reason = fmt.Sprintf("its log starts at event %d now, past the %d that were witnessed", segments[0], held.Size)
-	} else if refusal == nil {
+	} else {
 		event.Reason = fmt.Sprintf("its checkpoint of %d events does not continue the one of %d that was witnessed", shown.Size, held.Size)
 		w.Log.Warn("an audit log has been rewritten or lost", "keeper", d.of.Name, "witnessed", held.Size, "shown", shown.Size, "hint", "run peer audit verify")
 	}
-	if refusal == nil {
-		_ = w.Audit.Append(event) // the dossier is the evidence
-	}
-	return refusal
+	_ = w.Audit.Append(event) // the dossier is the evidence
+	return nil
 }

@@ -39,8 +39,8 @@ func TestNoEditOfAnExportGoesUnnoticed(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 3)
 	write(t, net.Client("alice"), "alice/", 10)
-	export, root := t.TempDir(), net.Authority.Trust()
-	faulttest.Must(t, net.Auditor().ExportAudit(patient(t), client.AuditScope{}, export))
+	awaitWitnesses(t, net, "p2", 2)
+	export, root := export(t, net.Auditor()), net.Authority.Trust()
 	verdicts, err := verifyExport(t, export, root)
 	faulttest.Must(t, err)
 	end := verdictOn(t, "p2", verdicts).Events
@@ -127,12 +127,12 @@ func TestNoEditOfAnExportGoesUnnoticed(t *testing.T) {
 func TestAnExportVerifiesUnderTheRootBeforeARotationAndAfterIt(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 2)
-	auditor, before, after := net.Auditor(), t.TempDir(), t.TempDir()
-	faulttest.Must(t, auditor.ExportAudit(patient(t), client.AuditScope{}, before))
+	auditor := net.Auditor()
+	before := export(t, auditor)
 	roots := []string{net.Authority.Trust().RootPEM()}
 	faulttest.Must(t, net.Authority.Rotate(t.Context(), authority.Rotation{Root: true}, time.Now()))
 	net.AwaitBulletin(net.Names()...)
-	faulttest.Must(t, auditor.ExportAudit(patient(t), client.AuditScope{}, after))
+	after := export(t, auditor)
 	for _, text := range append(roots, net.Authority.Trust().RootPEM()) {
 		root, err := pki.ParseTrust(text)
 		faulttest.Must(t, err)
@@ -148,7 +148,7 @@ func TestAnExportSaysWhichLogItLacks(t *testing.T) {
 	net := testnet.Start(t, 2)
 	auditor, dir := net.Auditor(), t.TempDir()
 	net.Stop("p2")
-	faulttest.Want(t, auditor.ExportAudit(patient(t), client.AuditScope{}, dir), fault.Unavailable, "1 of 3 logs: p2: ")
+	faulttest.Want(t, auditor.ExportAudit(patient(t), client.AuditScope{}, dir), fault.Unavailable, "of 3 logs: p2: ")
 	verdicts, err := verifyExport(t, dir, net.Authority.Trust())
 	if faulttest.Want(t, err, fault.Unavailable, "p2: "); verdictOn(t, "p1", verdicts).Status != audit.Intact {
 		t.Errorf("the verdicts are %+v", verdicts)

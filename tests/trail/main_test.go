@@ -3,6 +3,7 @@ package trail
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,7 +12,10 @@ import (
 
 	"example.com/orthant/audit"
 	"example.com/orthant/client"
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/testnet"
 	"example.com/orthant/pki"
 )
 
@@ -30,12 +34,29 @@ func write(t testing.TB, c *client.Client, prefix string, keys int) {
 	}
 }
 
+// answered tries again while a log does not answer, as a crowded machine may make any.
+func answered(t testing.TB, try func(context.Context) error) {
+	t.Helper()
+	ctx := patient(t)
+	err := try(ctx)
+	for errors.Is(err, fault.Unavailable) && fanout.Sleep(ctx, 100*time.Millisecond) {
+		err = try(ctx)
+	}
+	faulttest.Must(t, err)
+}
+
 func search(t testing.TB, auditor *client.Client, query client.AuditQuery) (entries []audit.Entry) {
 	t.Helper()
-	for entry, err := range auditor.SearchAudit(patient(t), query) {
-		faulttest.Must(t, err)
-		entries = append(entries, entry)
-	}
+	answered(t, func(ctx context.Context) error {
+		entries = nil
+		for entry, err := range auditor.SearchAudit(ctx, query) {
+			if err != nil {
+				return err
+			}
+			entries = append(entries, entry)
+		}
+		return nil
+	})
 	if !slices.IsSortedFunc(entries, func(a, b audit.Entry) int { return a.Time.Compare(b.Time) }) {
 		t.Error("the entries are out of order")
 	}
@@ -54,11 +75,32 @@ func verify(t testing.TB, auditor *client.Client, scope client.AuditScope) ([]au
 }
 
 // wantIntact returns the verdicts on a trail that must verify.
-func wantIntact(t testing.TB, auditor *client.Client) []audit.Verdict {
+func wantIntact(t testing.TB, auditor *client.Client) (verdicts []audit.Verdict) {
 	t.Helper()
-	verdicts, err := verify(t, auditor, client.AuditScope{})
-	faulttest.Must(t, err)
+	answered(t, func(ctx context.Context) (err error) {
+		verdicts, err = auditor.VerifyAudit(ctx, client.AuditScope{}, nil)
+		return err
+	})
 	return verdicts
+}
+
+// awaitWitnesses returns the verdict on a log once so many witnesses match it, and all that it holds now is witnessed.
+func awaitWitnesses(t testing.TB, net *testnet.Net, node pki.Name, witnesses int) (v audit.Verdict) {
+	auditor := net.Auditor()
+	events := verdictOn(t, node, wantIntact(t, auditor)).Events
+	net.Await(string(node)+" is witnessed", func() bool {
+		v = verdictOn(t, node, wantIntact(t, auditor))
+		return v.Witnessed >= events && len(v.Witnesses) == witnesses
+	})
+	return v
+}
+
+func export(t testing.TB, auditor *client.Client) (dir string) {
+	answered(t, func(ctx context.Context) error {
+		dir = t.TempDir()
+		return auditor.ExportAudit(ctx, client.AuditScope{}, dir)
+	})
+	return dir
 }
 
 func verdictOn(t testing.TB, node pki.Name, verdicts []audit.Verdict) audit.Verdict {

@@ -33,12 +33,9 @@ import (
 func TestALogThatItsOwnKeeperRewritesFails(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 3)
-	auditor, dir := net.Auditor(), string(net.LogDir("p2"))
+	dir, began := string(net.LogDir("p2")), time.Now()
 	write(t, net.Client("alice"), "alice/", 5)
-	witnessed := verdictOn(t, "p2", wantIntact(t, auditor)).Witnessed
-	began := time.Now()
-	write(t, net.Client("alice"), "alice/later", 1)
-	wantIntact(t, auditor)
+	witnessed := awaitWitnesses(t, net, "p2", 2).Witnessed
 	net.Stop(net.Names()...) // so that the witnesses have only their disks to go by
 	faulttest.Must(t, os.RemoveAll(dir))
 	faulttest.Must(t, net.ForgeLog("p2", dir, "alice/forged", 1000).Close())
@@ -47,7 +44,7 @@ func TestALogThatItsOwnKeeperRewritesFails(t *testing.T) {
 	}
 	net.Settle()
 
-	auditor = net.Auditor()
+	auditor := net.Auditor()
 	net.Await("both witnesses have seen the break", func() bool {
 		_, _ = verify(t, auditor, client.AuditScope{}) // it has them look
 		return len(search(t, auditor, client.AuditQuery{Filter: audit.Filter{Action: "witness", Subject: "p2", Outcome: audit.Deny}})) == 2
@@ -55,7 +52,7 @@ func TestALogThatItsOwnKeeperRewritesFails(t *testing.T) {
 	for _, since := range []time.Time{{}, began} {
 		verdicts, err := verify(t, auditor, client.AuditScope{Since: since})
 		faulttest.Want(t, err, fault.Unverified, "p2: ")
-		if v := wantFailed(t, "p2", "witnessed", verdicts); *v.FirstBad != 0 || *v.FirstBadAtMost >= witnessed+10 {
+		if v := wantFailed(t, "p2", "witnessed", verdicts); *v.FirstBad != 0 || *v.FirstBadAtMost >= witnessed {
 			t.Errorf("the verdict is %+v", v)
 		}
 	}
@@ -69,8 +66,7 @@ func TestALogThatItsOwnKeeperRewritesFails(t *testing.T) {
 func TestALogWhoseWitnessedTailIsCutOffFails(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 3)
-	auditor, dir := net.Auditor(), string(net.LogDir("p2"))
-	kept := verdictOn(t, "p2", wantIntact(t, auditor))
+	auditor, dir, kept := net.Auditor(), string(net.LogDir("p2")), awaitWitnesses(t, net, "p2", 2)
 	net.Stop("p2")
 	older := disktest.Copy(t, dir)
 	net.Run("p2")
@@ -84,7 +80,7 @@ func TestALogWhoseWitnessedTailIsCutOffFails(t *testing.T) {
 	liar.ShowLogs(func(pki.Name) *loghost.Host { return cut })
 	verdicts, err := verify(t, net.Auditor(), client.AuditScope{})
 	faulttest.Want(t, err, fault.Unverified, "p2: ")
-	if v := wantFailed(t, "p2", "witnessed", verdicts); *v.FirstBad < kept.Witnessed || v.Witnessed < kept.Witnessed {
+	if v := wantFailed(t, "p2", "witnessed", verdicts); *v.FirstBad == 0 || *v.FirstBadAtMost < kept.Events {
 		t.Errorf("the verdict is %+v, and was %+v", v, kept)
 	}
 }
@@ -134,7 +130,7 @@ func TestAPeerThatLeavesIsNamedWithItsLog(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 3, testnet.Replicas(2))
 	auditor := net.Auditor()
-	wantIntact(t, auditor)
+	awaitWitnesses(t, net, "p3", 2)
 	faulttest.Must(t, net.Admin().Leave(patient(t), "p3"))
 	faulttest.Must(t, net.Ended("p3"))
 	net.Healed()
@@ -188,7 +184,7 @@ func TestRetentionLeavesTheRestVerifiableAndNoOtherLossDoes(t *testing.T) {
 func TestAKeeperCannotShedItsPastAndCallThatRetention(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 2)
-	wantIntact(t, net.Auditor())
+	awaitWitnesses(t, net, "p2", 1)
 	liar, own := net.Corrupt("p2", testnet.DeniesHaving), net.ForgeLog("p2", string(net.LogDir("p2")), "", 0)
 	faulttest.Must(t, own.Tend(t.Context(), ledger.Retention{Age: 1, Size: 1}, time.Now()))
 	liar.ShowLogs(func(pki.Name) *loghost.Host { return own })
