@@ -31,6 +31,13 @@ import (
 // No wait of a passing test comes near this, even under the race detector.
 const patience = 2 * time.Minute
 
+// Patient returns a context that outlasts any failure that a test causes, even on a crowded machine.
+func Patient(t faulttest.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
 // Option changes the settings of a peer.
 type Option func(*node.Config)
 

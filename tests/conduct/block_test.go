@@ -60,11 +60,11 @@ func TestABlockOutlastsReconnectsAndRestartsAndEndsByAPardon(t *testing.T) {
 	wantBlocked()
 
 	alice, admin := net.Client("alice"), net.Admin()
-	_, err := alice.Reputation(patient(t), "")
+	_, err := alice.Reputation(testnet.Patient(t), "")
 	faulttest.Want(t, err, fault.Denied, "not an auditor or an admin")
-	faulttest.Want(t, alice.Pardon(patient(t), "bob"), fault.Denied, "only an admin")
-	faulttest.Must(t, admin.Pardon(patient(t), "bob"))
-	_, err = net.Connect("bob", "bob").Put(patient(t), "bob/sorry", nil, nil)
+	faulttest.Want(t, alice.Pardon(testnet.Patient(t), "bob"), fault.Denied, "only an admin")
+	faulttest.Must(t, admin.Pardon(testnet.Patient(t), "bob"))
+	_, err = net.Connect("bob", "bob").Put(testnet.Patient(t), "bob/sorry", nil, nil)
 	faulttest.Must(t, err)
 	if scores := scoresOf(net, net.Auditor(), "bob"); len(scores) != 1 || scores[0].Tier != reputation.Suspect || scores[0].Offences != 3 {
 		t.Errorf("the scores are %+v", scores)
@@ -89,7 +89,7 @@ func TestAQuarantinedPeerSaysSoAndComesBackWhenItIsPardoned(t *testing.T) {
 	faulttest.Want(t, err, fault.Denied, "p4 is quarantined")
 	fill(t, alice, 10)
 
-	faulttest.Must(t, admin.Pardon(patient(t), "p4"))
+	faulttest.Must(t, admin.Pardon(testnet.Patient(t), "p4"))
 	net.Healed()
 	awaitCopies(t, alice, 10)
 	net.Await("p4 has earned its way back", func() bool { return net.State().Reproach("p4") == 0 })
@@ -97,11 +97,11 @@ func TestAQuarantinedPeerSaysSoAndComesBackWhenItIsPardoned(t *testing.T) {
 
 func gatewayFor(t *testing.T, net *testnet.Net, web *client.Client, user pki.Name) *client.Client {
 	t.Helper()
-	token, _, err := net.Client(user).CreateToken(patient(t), client.Delegation{
+	token, _, err := net.Client(user).CreateToken(testnet.Patient(t), client.Delegation{
 		Gateway: "web", Prefix: string(user) + "/", Rights: []string{"read", "write"}, Expires: time.Now().Add(time.Hour),
 	})
 	faulttest.Must(t, err)
-	acting, err := web.As(patient(t), token)
+	acting, err := web.As(testnet.Patient(t), token)
 	faulttest.Must(t, err)
 	return acting
 }
@@ -136,7 +136,7 @@ func TestABadUserBehindAGatewayIsBlockedAlone(t *testing.T) {
 	configure(t, net, func(s *client.Settings) { s.CallsPerSecond = 1000 })
 	bob := net.Caller("bob", pki.Client)
 	net.Await("bob is blocked", func() bool { forgeAt(t, bob, "p1"); return net.Logged("tier=blocked") })
-	_, _, err := forBob.Get(patient(t), "bob/a")
+	_, _, err := forBob.Get(testnet.Patient(t), "bob/a")
 	faulttest.Want(t, err, fault.Denied, "bob is blocked")
 	wantFilled(t, forAlice, 5)
 }

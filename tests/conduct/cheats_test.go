@@ -152,7 +152,7 @@ func TestAHeaderIsNoProofOfAChunk(t *testing.T) {
 			}
 			return honestProof(r, nonce)
 		})).Answer(wire.MethodOffer, k.offer)
-		_, err := net.Client("alice").Put(patient(t), "alice/file", make([]byte, 3<<20), nil)
+		_, err := net.Client("alice").Put(testnet.Patient(t), "alice/file", make([]byte, 3<<20), nil)
 		faulttest.Must(t, err)
 		net.Await("a peer has found it out", func() bool { return net.Logged("offence=" + string(offence)) })
 		net.Stop(net.Running()...)
@@ -211,7 +211,7 @@ func hideForgeries(t testing.TB, writes int) (answers int64) {
 		fill(t, reader, writes)
 		wantFilled(t, reader, 40)
 		toReaders.Store(true)
-		_, err := reader.Locate(patient(t), keyOf(lies), nil)
+		_, err := reader.Locate(testnet.Patient(t), keyOf(lies), nil)
 		toReaders.Store(false)
 		faulttest.Must(t, errors.Join(err, reader.Close(), book.Load()))
 	}
@@ -224,9 +224,9 @@ func hideForgeries(t testing.TB, writes int) (answers int64) {
 	toPeers.Store(true)
 	bob := net.Client("bob")
 	net.Await("p4 is quarantined", func() bool {
-		_, errPut := bob.Put(patient(t), "bob/a", []byte("true"), nil)
-		value, _, errGet := bob.Get(patient(t), "bob/a")
-		_, errLocate := bob.Locate(patient(t), "bob/a", nil)
+		_, errPut := bob.Put(testnet.Patient(t), "bob/a", []byte("true"), nil)
+		value, _, errGet := bob.Get(testnet.Patient(t), "bob/a")
+		_, errLocate := bob.Locate(testnet.Patient(t), "bob/a", nil)
 		if err := errors.Join(errPut, errGet, errLocate); err != nil || string(value) != "true" {
 			t.Fatalf("bob read %q, %v", value, err)
 		}

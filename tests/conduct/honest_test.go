@@ -105,7 +105,7 @@ func catchUp(t testing.TB, timers testnet.Option, keys int) {
 	net.Stop("p4")
 	fill(t, alice, keys)
 	// Of bob, and of his right to write, p4 has yet to hear.
-	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/", client.Access{Writers: []string{"bob"}}))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), "alice/", client.Access{Writers: []string{"bob"}}))
 	fill(t, net.Client("bob"), 50)
 	net.Run("p4")
 	net.Healed()
@@ -146,7 +146,7 @@ func TestARottingDiskBlemishesNobody(t *testing.T) {
 	net.Tolerate(`level=ERROR msg="the store is damaged`)
 	net.Tolerate(`level=ERROR msg="call failed" node=p4`)
 	alice := net.Client("alice")
-	_, err := alice.Put(patient(t), "alice/file", bytes.Repeat([]byte("abc"), 1<<20), nil) // three chunks that differ
+	_, err := alice.Put(testnet.Patient(t), "alice/file", bytes.Repeat([]byte("abc"), 1<<20), nil) // three chunks that differ
 	faulttest.Must(t, err)
 	var chunks []string
 	net.Await("p4 has the chunks", func() bool {
@@ -169,7 +169,7 @@ func TestFalseComplaintsAndOpinionsMoveNoScore(t *testing.T) {
 	fill(t, net.Client("alice"), 10)
 	slanderer := net.Caller("p4", pki.Peer)
 	net.Stop("p4")
-	faulttest.Must(t, slanderer.Submit(patient(t), func(state *ledger.State) (*wire.Entry, error) {
+	faulttest.Must(t, slanderer.Submit(testnet.Patient(t), func(state *ledger.State) (*wire.Entry, error) {
 		if state.Opinion("p4", "p1") == ledger.Blocked {
 			return nil, nil
 		}

@@ -43,7 +43,7 @@ func TestAClientOverItsRateBacksOffAndFinishes(t *testing.T) {
 	if faulttest.Want(t, refusal, fault.Unavailable, "calls a second"); fault.RetryAfter(refusal) == 0 {
 		t.Error("bob was not told when to retry")
 	}
-	faulttest.Must(t, bob.Pull(patient(t), "p1"))
+	faulttest.Must(t, bob.Pull(testnet.Patient(t), "p1"))
 	err := bob.Call(t.Context(), "p1", transport.Control, wire.MethodKey, read("bob/a"), &wire.KeyReply{})
 	faulttest.Want(t, err, fault.Invalid, "control lane")
 	if !strings.Contains(metrics(t, net.Peer("p1")), `orthant_limited_total{limit="calls"}`) {
@@ -61,7 +61,7 @@ func TestAClientThatIgnoresRefusalsIsChargedAndOthersGoOn(t *testing.T) {
 	faulttest.Must(t, err)
 	body, err := proto.Marshal(read("bob/a"))
 	faulttest.Must(t, err)
-	ctx, stop := context.WithCancel(patient(t))
+	ctx, stop := context.WithCancel(testnet.Patient(t))
 	var flood sync.WaitGroup
 	defer flood.Wait()
 	defer stop()
@@ -79,11 +79,11 @@ func TestRepliesCountAgainstTheBytes(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 1)
 	alice := net.Client("alice")
-	_, err := alice.Put(patient(t), "alice/a", make([]byte, 60<<10), nil)
+	_, err := alice.Put(testnet.Patient(t), "alice/a", make([]byte, 60<<10), nil)
 	faulttest.Must(t, err)
 	configure(t, net, func(s *client.Settings) { s.BytesPerSecond = 64 << 10 })
 	awaitEvent(t, net, "limit", "alice", "bytes a second", func() {
-		_, _, err := alice.Get(patient(t), "alice/a")
+		_, _, err := alice.Get(testnet.Patient(t), "alice/a")
 		faulttest.Must(t, err)
 	})
 }
@@ -95,15 +95,15 @@ func TestLedgerEntriesAreLimitedForEachIdentity(t *testing.T) {
 	configure(t, net, func(s *client.Settings) { s.EntriesPerMinute = 1 })
 	share := client.Access{Readers: []string{"*"}}
 	for _, prefix := range []string{"alice/a", "alice/b"} {
-		faulttest.Must(t, alice.GrantPrefix(patient(t), prefix, share))
+		faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), prefix, share))
 	}
-	err := alice.GrantPrefix(patient(t), "alice/c", share)
+	err := alice.GrantPrefix(testnet.Patient(t), "alice/c", share)
 	if faulttest.Want(t, err, fault.Unavailable, "rate limit for entries"); fault.RetryAfter(err) == 0 {
 		t.Error("alice was not told when to retry")
 	}
-	faulttest.Must(t, bob.GrantPrefix(patient(t), "bob/", share))
+	faulttest.Must(t, bob.GrantPrefix(testnet.Patient(t), "bob/", share))
 	configure(t, net, func(s *client.Settings) { s.EntriesPerMinute = 600 })
-	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/c", share))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), "alice/c", share))
 
 	// Twenty at once are offered two hundred times, and count as twenty.
 	configure(t, net, func(s *client.Settings) { s.EntriesPerMinute = 20 })
@@ -118,15 +118,17 @@ func TestAnOwnerOverItsQuotaIsToldAtOnceAndCanMakeRoom(t *testing.T) {
 	alice, bob, sneak := net.Client("alice"), net.Client("bob"), net.Caller("alice", pki.Client)
 	configure(t, net, func(s *client.Settings) { s.Quota = quota })
 	value := make([]byte, quota*6/10)
-	info, err := alice.Put(patient(t), keyOf(0), value, nil)
+	info, err := alice.Put(testnet.Patient(t), keyOf(0), value, nil)
 	faulttest.Must(t, err)
 	awaitCopies(t, alice, 1)
 
 	for name, put := range map[string]func() (client.Info, error){
-		"a value": func() (client.Info, error) { return alice.Put(patient(t), "alice/more", value, nil) },
-		"a file":  func() (client.Info, error) { return alice.Put(patient(t), "alice/more", make([]byte, 2<<20), nil) },
+		"a value": func() (client.Info, error) { return alice.Put(testnet.Patient(t), "alice/more", value, nil) },
+		"a file": func() (client.Info, error) {
+			return alice.Put(testnet.Patient(t), "alice/more", make([]byte, 2<<20), nil)
+		},
 		"a swap": func() (client.Info, error) {
-			return alice.Put(patient(t), "alice/more", value, &client.PutOptions{IfAbsent: true})
+			return alice.Put(testnet.Patient(t), "alice/more", value, &client.PutOptions{IfAbsent: true})
 		},
 	} {
 		if _, err := put(); !errors.Is(err, client.ErrUnavailable) || !strings.Contains(err.Error(), "over its quota") || !strings.Contains(fault.Hint(err), "quota=") {
@@ -137,12 +139,12 @@ func TestAnOwnerOverItsQuotaIsToldAtOnceAndCanMakeRoom(t *testing.T) {
 	if err != nil || reply.GetVerdict() != wire.Verdict_VERDICT_REFUSED {
 		t.Errorf("a repair got %v, %v", reply, err)
 	}
-	_, err = bob.Put(patient(t), "bob/a", value, nil)
+	_, err = bob.Put(testnet.Patient(t), "bob/a", value, nil)
 	faulttest.Must(t, err)
-	_, err = alice.Put(patient(t), keyOf(0), value, &client.PutOptions{IfVersion: info.Version})
+	_, err = alice.Put(testnet.Patient(t), keyOf(0), value, &client.PutOptions{IfVersion: info.Version})
 	faulttest.Must(t, err)
-	faulttest.Must(t, alice.Delete(patient(t), keyOf(0)))
-	_, err = alice.Put(patient(t), "alice/more", value[:quota/10], nil)
+	faulttest.Must(t, alice.Delete(testnet.Patient(t), keyOf(0)))
+	_, err = alice.Put(testnet.Patient(t), "alice/more", value[:quota/10], nil)
 	faulttest.Must(t, err)
 }
 
@@ -162,7 +164,7 @@ func TestADeniedAddressIsRefusedAndNoAdminCanDenyItsOwn(t *testing.T) {
 		return err
 	}
 	deny := func(networks ...netip.Prefix) error {
-		return admin.Configure(patient(t), func(s *client.Settings) { s.Denied = networks })
+		return admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.Denied = networks })
 	}
 	net.Await("bob writes", func() bool { return put() == nil })
 	faulttest.Want(t, deny(netip.MustParsePrefix("127.0.0.0/8")), fault.Invalid, "from which admin is calling")
@@ -195,7 +197,7 @@ func TestAPeerCannotFillAnothersQuotaWithChunksOfItsOwn(t *testing.T) {
 	faulttest.Must(t, err)
 	offer := &wire.Offer{Epoch: p4.State().Epoch(), Register: chunk.Register(), Bundles: []*wire.Bundle{{Key: string(chunk.Key), Value: chunk.Wire()}}}
 	var reply wire.OfferReply
-	if err := p4.Call(patient(t), "p1", transport.Data, wire.MethodOffer, offer, &reply); err != nil || len(reply.GetRefused()) != 1 {
+	if err := p4.Call(testnet.Patient(t), "p1", transport.Data, wire.MethodOffer, offer, &reply); err != nil || len(reply.GetRefused()) != 1 {
 		t.Errorf("got %v, %v", &reply, err)
 	}
 }

@@ -41,13 +41,6 @@ func defaultTimers(config *node.Config) {
 
 func keyOf(i int) string { return fmt.Sprint("alice/", i) }
 
-// patient outlasts any failure that these tests cause, even on a crowded machine.
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
-
 func forKeys(t testing.TB, count int, do func(ctx context.Context, key string) error) {
 	t.Helper()
 	var all errgroup.Group
@@ -114,7 +107,7 @@ func countTier(scores []client.Score, tier reputation.Tier) (count int) {
 
 // events returns the reasons of those in the logs that answer.
 func events(t testing.TB, auditor *client.Client, action string, subject pki.Name) (reasons []string) {
-	for event, err := range auditor.Audit(patient(t), audit.Filter{Action: action, Subject: subject}) {
+	for event, err := range auditor.Audit(testnet.Patient(t), audit.Filter{Action: action, Subject: subject}) {
 		if err == nil {
 			reasons = append(reasons, event.Reason)
 		}
@@ -153,6 +146,6 @@ func metrics(t *testing.T, peer *devnet.Peer) string {
 
 func configure(t testing.TB, net *testnet.Net, edit func(*client.Settings)) {
 	t.Helper()
-	faulttest.Must(t, net.Admin().Configure(patient(t), edit))
+	faulttest.Must(t, net.Admin().Configure(testnet.Patient(t), edit))
 	net.Settle()
 }

@@ -148,11 +148,11 @@ func TestAnExportSaysWhichLogItLacks(t *testing.T) {
 	net := testnet.Start(t, 2)
 	auditor, dir := net.Auditor(), t.TempDir()
 	net.Stop("p2")
-	faulttest.Want(t, auditor.ExportAudit(patient(t), client.AuditScope{}, dir), fault.Unavailable, "of 3 logs: p2: ")
+	faulttest.Want(t, auditor.ExportAudit(testnet.Patient(t), client.AuditScope{}, dir), fault.Unavailable, "of 3 logs: p2: ")
 	verdicts, err := verifyExport(t, dir, net.Authority.Trust())
 	if faulttest.Want(t, err, fault.Unavailable, "p2: "); verdictOn(t, "p1", verdicts).Status != audit.Intact {
 		t.Errorf("the verdicts are %+v", verdicts)
 	}
 	defer disktest.Unchanged(t, dir)()
-	faulttest.Want(t, auditor.ExportAudit(patient(t), client.AuditScope{}, dir), fault.Invalid, "new or empty")
+	faulttest.Want(t, auditor.ExportAudit(testnet.Patient(t), client.AuditScope{}, dir), fault.Invalid, "new or empty")
 }

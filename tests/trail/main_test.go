@@ -19,17 +19,10 @@ import (
 	"example.com/orthant/pki"
 )
 
-// No wait of a passing test comes near this.
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
-
 func write(t testing.TB, c *client.Client, prefix string, keys int) {
 	t.Helper()
 	for i := range keys {
-		_, err := c.Put(patient(t), fmt.Sprint(prefix, i), []byte("a secret value"), nil)
+		_, err := c.Put(testnet.Patient(t), fmt.Sprint(prefix, i), []byte("a secret value"), nil)
 		faulttest.Must(t, err)
 	}
 }
@@ -37,7 +30,7 @@ func write(t testing.TB, c *client.Client, prefix string, keys int) {
 // answered tries again while a log does not answer, as a crowded machine may make any.
 func answered(t testing.TB, try func(context.Context) error) {
 	t.Helper()
-	ctx := patient(t)
+	ctx := testnet.Patient(t)
 	err := try(ctx)
 	for errors.Is(err, fault.Unavailable) && fanout.Sleep(ctx, 100*time.Millisecond) {
 		err = try(ctx)
@@ -71,7 +64,7 @@ func deeds(entries []audit.Entry) (said []string) {
 }
 
 func verify(t testing.TB, auditor *client.Client, scope client.AuditScope) ([]audit.Verdict, error) {
-	return auditor.VerifyAudit(patient(t), scope, nil)
+	return auditor.VerifyAudit(testnet.Patient(t), scope, nil)
 }
 
 // wantIntact returns the verdicts on a trail that must verify.

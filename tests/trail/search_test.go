@@ -26,11 +26,11 @@ func TestASearchShowsEachCallOnceWithThePeersThatLoggedIt(t *testing.T) {
 	net := testnet.Start(t, 2) // so that both replicas decide every call
 	alice, bob, auditor := net.Client("alice"), net.Client("bob"), net.Auditor()
 	write(t, alice, "alice/a", 1)
-	_, _, err := bob.Get(patient(t), "alice/a0")
+	_, _, err := bob.Get(testnet.Patient(t), "alice/a0")
 	faulttest.Want(t, err, fault.Denied, "not a reader")
 	middle := time.Now()
-	faulttest.Must(t, alice.Delete(patient(t), "alice/a0"))
-	watcher, err := alice.Watch(patient(t), "alice/a0")
+	faulttest.Must(t, alice.Delete(testnet.Patient(t), "alice/a0"))
+	watcher, err := alice.Watch(testnet.Patient(t), "alice/a0")
 	faulttest.Must(t, err)
 	watcher.Close()
 
@@ -66,19 +66,19 @@ func TestTheCAAndAGatewayKeepLogsThatAreWitnessed(t *testing.T) {
 	alice, auditor := net.Client("alice"), net.Auditor()
 	net.Credential("web", pki.Gateway)
 	web := net.Connect("web", "web", func(config *client.Config) { config.AuditLog = true })
-	secret, _, err := alice.CreateToken(patient(t), client.Delegation{Gateway: "web", Prefix: "alice/", Rights: []string{"read"}, Expires: time.Now().Add(time.Hour)})
+	secret, _, err := alice.CreateToken(testnet.Patient(t), client.Delegation{Gateway: "web", Prefix: "alice/", Rights: []string{"read"}, Expires: time.Now().Add(time.Hour)})
 	faulttest.Must(t, err)
-	_, err = web.As(patient(t), secret)
+	_, err = web.As(testnet.Patient(t), secret)
 	faulttest.Must(t, err)
 
 	token, err := net.Authority.Invite(authority.Invitation{Name: "bob", Role: pki.Client}, time.Now())
-	faulttest.Must(t, errors.Join(err, client.Enroll(patient(t), net.Dir("bob"), token, "")))
-	faulttest.Want(t, client.Enroll(patient(t), net.Dir("thief"), token, ""), fault.Denied, "already used")
+	faulttest.Must(t, errors.Join(err, client.Enroll(testnet.Patient(t), net.Dir("bob"), token, "")))
+	faulttest.Want(t, client.Enroll(testnet.Patient(t), net.Dir("thief"), token, ""), fault.Denied, "already used")
 	keeper, err := enroll.Keep(net.Dir("bob"), net.Credential("bob", pki.Client))
 	faulttest.Must(t, err)
 	defer keeper.Close()
-	faulttest.Must(t, keeper.Renew(patient(t)))
-	_, err = keeper.CA().Post(patient(t), wire.LogRoutes()[wire.MethodAudit], nil, 1<<10)
+	faulttest.Must(t, keeper.Renew(testnet.Patient(t)))
+	_, err = keeper.CA().Post(testnet.Patient(t), wire.LogRoutes()[wire.MethodAudit], nil, 1<<10)
 	faulttest.Want(t, err, fault.Denied, "not an auditor")
 	net.Revoke("bob")
 
@@ -114,7 +114,7 @@ func TestFollowingShowsNewCallsOnceAndGoesOnWithoutAPeer(t *testing.T) {
 	alice, auditor := net.Client("alice"), net.Auditor()
 	write(t, alice, "alice/old", 1)
 	var keys []string
-	ctx, stop := context.WithCancel(patient(t))
+	ctx, stop := context.WithCancel(testnet.Patient(t))
 	defer stop()
 	query := client.AuditQuery{Filter: audit.Filter{Action: "write"}, Follow: true, Missed: func(cause error) {
 		if !strings.HasPrefix(cause.Error(), "p3: ") {

@@ -131,7 +131,7 @@ func TestAPeerThatLeavesIsNamedWithItsLog(t *testing.T) {
 	net := testnet.Start(t, 3, testnet.Replicas(2))
 	auditor := net.Auditor()
 	awaitWitnesses(t, net, "p3", 2)
-	faulttest.Must(t, net.Admin().Leave(patient(t), "p3"))
+	faulttest.Must(t, net.Admin().Leave(testnet.Patient(t), "p3"))
 	faulttest.Must(t, net.Ended("p3"))
 	net.Healed()
 	if v := verdictOn(t, "p3", wantIntact(t, auditor)); v.Status != audit.Gone || !hasNote(v, "p1 witnessed") {
@@ -143,7 +143,7 @@ func TestRetentionLeavesTheRestVerifiableAndNoOtherLossDoes(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 2)
 	limit := func(size int64) {
-		faulttest.Must(t, net.Admin().Configure(patient(t), func(s *client.Settings) { s.AuditMaxSize = size }))
+		faulttest.Must(t, net.Admin().Configure(testnet.Patient(t), func(s *client.Settings) { s.AuditMaxSize = size }))
 	}
 	limit(64 << 10)
 	alice, auditor, dir, began := net.Client("alice"), net.Auditor(), net.LogDir("p1"), time.Now()

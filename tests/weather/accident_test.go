@@ -58,7 +58,7 @@ func TestEveryPeerRestartsOnANewAddress(t *testing.T) {
 	})
 	alice = net.Connect("alice", "alice", routed(client.Direct, net.Peer("p6").Address))
 	wantFilled(t, alice, 20)
-	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
 	net.Await("one address has brought them together", func() bool { return status(t, alice).Healthy })
 }
 
@@ -108,7 +108,7 @@ func forgetfulCluster(t *testing.T, keys int, forget func(net *testnet.Net, writ
 	})
 	net.Settle()
 	// It was the leader, and its Raft log is gone too.
-	faulttest.Must(t, net.Client("alice").GrantPrefix(patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, net.Client("alice").GrantPrefix(testnet.Patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
 }
 
 func TestAWipedPeerCountsOnlyOnceItHasCopiedItsShare(t *testing.T) {
@@ -170,13 +170,13 @@ func TestAReplicaThatMissedADeletionReturns(t *testing.T) {
 	net := testnet.Start(t, 4, reconciling)
 	alice := net.Client("alice")
 	for _, key := range []string{"alice/deleted", "alice/private"} {
-		_, err := alice.Put(patient(t), key, []byte("old"), &client.PutOptions{Readers: []string{"bob"}})
+		_, err := alice.Put(testnet.Patient(t), key, []byte("old"), &client.PutOptions{Readers: []string{"bob"}})
 		faulttest.Must(t, err)
 		awaitCopies(net, net.Caller("alice", pki.Client), key, "old")
 	}
 	net.Stop("p4")
-	faulttest.Must(t, alice.Delete(patient(t), "alice/deleted"))
-	_, err := alice.Put(patient(t), "alice/private", []byte("new"), &client.PutOptions{Readers: []string{}})
+	faulttest.Must(t, alice.Delete(testnet.Patient(t), "alice/deleted"))
+	_, err := alice.Put(testnet.Patient(t), "alice/private", []byte("new"), &client.PutOptions{Readers: []string{}})
 	faulttest.Must(t, err)
 	net.Run("p4")
 
@@ -186,7 +186,7 @@ func TestAReplicaThatMissedADeletionReturns(t *testing.T) {
 	if reply := held(net.Caller("bob", pki.Client), "p4", "alice/private"); reply != nil {
 		t.Errorf("p4 shows bob %v", reply)
 	}
-	_, _, err = alice.Get(patient(t), "alice/deleted")
+	_, _, err = alice.Get(testnet.Patient(t), "alice/deleted")
 	faulttest.Want(t, err, fault.NotFound, "not found")
 }
 
@@ -203,7 +203,7 @@ func TestRepairDoesNotSpreadAFormerWritersValue(t *testing.T) {
 	liar.Stock(bob.Value(key, 2, "planted"))
 
 	offer := &wire.Offer{Epoch: liar.State().Epoch(), Bundles: []*wire.Bundle{{Key: string(key), Value: bob.Value(key, 3, "offered")}}}
-	faulttest.Must(t, liar.Call(patient(t), "p3", transport.Bulk, wire.MethodOffer, offer, &wire.OfferReply{}))
+	faulttest.Must(t, liar.Call(testnet.Patient(t), "p3", transport.Bulk, wire.MethodOffer, offer, &wire.OfferReply{}))
 	net.Stop("p3")
 	net.Run("p3", reconciling)
 	net.Await("p3 has been to all", func() bool {
@@ -242,8 +242,8 @@ func TestTheDiskFillsAndEmptiesAgain(t *testing.T) {
 	net.Settle()
 	alice, bob := net.Client("alice"), net.Client("bob")
 	fill(t, alice, 3)
-	faulttest.Must(t, alice.Grant(patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
-	faulttest.Must(t, alice.GrantPrefix(patient(t), keyOf(1), client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.Grant(testnet.Patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), keyOf(1), client.Access{Readers: []string{"bob"}}))
 
 	hog := filepath.Join(dir, "hog")
 	if err := os.WriteFile(hog, make([]byte, 256<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
@@ -257,11 +257,11 @@ func TestTheDiskFillsAndEmptiesAgain(t *testing.T) {
 	defer cancel()
 	_, err := alice.Put(brief, "alice/new", []byte("no room"), nil)
 	faulttest.Want(t, err, fault.Unavailable, "no space")
-	faulttest.Must(t, alice.Delete(patient(t), keyOf(2)))
-	faulttest.Must(t, alice.Ungrant(patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
-	faulttest.Must(t, alice.UngrantPrefix(patient(t), keyOf(1), client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.Delete(testnet.Patient(t), keyOf(2)))
+	faulttest.Must(t, alice.Ungrant(testnet.Patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.UngrantPrefix(testnet.Patient(t), keyOf(1), client.Access{Readers: []string{"bob"}}))
 	for i := range 2 {
-		_, _, err = bob.Get(patient(t), keyOf(i))
+		_, _, err = bob.Get(testnet.Patient(t), keyOf(i))
 		faulttest.Want(t, err, fault.Denied, "not a reader")
 	}
 
@@ -302,7 +302,7 @@ func TestABlockedOwnersRecordsAreStillCopied(t *testing.T) {
 		})
 	}
 	// With fewer copies to come, those that stay copy from each other.
-	faulttest.Must(t, net.Admin().Configure(patient(t), func(s *client.Settings) { s.Replicas = 3 }))
+	faulttest.Must(t, net.Admin().Configure(testnet.Patient(t), func(s *client.Settings) { s.Replicas = 3 }))
 	net.Await("the layout has changed", func() bool { return net.State().Layout().Copies == 3 })
 }
 

@@ -113,7 +113,7 @@ func (c *churn) resize(size int) (leavers []pki.Name) {
 	for range len(c.Running()) + len(c.liars()) - size {
 		leaver := c.victim()
 		c.Await("the admin knows the peer", func() bool { return c.admin.Refresh(c.t.Context()) == nil && c.admin.State().IsMember(leaver) })
-		faulttest.Must(c.t, c.admin.Submit(patient(c.t), func(state *ledger.State) (*wire.Entry, error) {
+		faulttest.Must(c.t, c.admin.Submit(testnet.Patient(c.t), func(state *ledger.State) (*wire.Entry, error) {
 			if state.Standing(leaver).Course == ledger.Leaving {
 				return nil, nil
 			}

@@ -41,7 +41,7 @@ func startCleaning(t *testing.T, size int, options ...testnet.Option) *cleaning 
 }
 
 func (c *cleaning) setDelay(delay time.Duration) {
-	faulttest.Must(c.t, c.admin.Configure(patient(c.t), func(s *client.Settings) { s.CleanupDelay = delay }))
+	faulttest.Must(c.t, c.admin.Configure(testnet.Patient(c.t), func(s *client.Settings) { s.CleanupDelay = delay }))
 	c.Settle()
 }
 
@@ -77,7 +77,7 @@ func (c *cleaning) awaitSweep() {
 	if c.copies(canary...) == 0 {
 		c.t.Fatal("the canary has no files")
 	}
-	faulttest.Must(c.t, c.alice.Delete(patient(c.t), "alice/canary"))
+	faulttest.Must(c.t, c.alice.Delete(testnet.Patient(c.t), "alice/canary"))
 	c.awaitGone(canary...)
 }
 
@@ -86,7 +86,7 @@ func (c *cleaning) stage(key acl.Key, patience time.Duration) (chunk acl.Key, pu
 	upload, op, counter := record.NewUpload(c.owner.Self(), key), quorum.New(c.owner.View).Begin(key), uint64(0)
 	store := func(part *record.Record, err error) acl.Key {
 		faulttest.Must(c.t, err)
-		faulttest.Must(c.t, op.PutPart(patient(c.t), part))
+		faulttest.Must(c.t, op.PutPart(testnet.Patient(c.t), part))
 		return part.Key
 	}
 	pulse = func(manifest record.Stamp) {
@@ -108,23 +108,23 @@ func TestCleanupTakesWhatNoValueUses(t *testing.T) {
 	c.Client("bob")
 	var garbage []acl.Key
 	for key, options := range map[acl.Key]client.PutOptions{"alice/replaced": {}, "alice/expired": {TTL: 3 * time.Second}, "alice/rewrapped": {Seal: true}} {
-		_, err := c.alice.Put(patient(t), string(key), []byte(ofChunks(2)), &options)
+		_, err := c.alice.Put(testnet.Patient(t), string(key), []byte(ofChunks(2)), &options)
 		faulttest.Must(t, err)
 		if !options.Seal {
 			garbage = append(garbage, c.chunksOf(key)...)
 		}
 	}
-	late, err := c.alice.Open(patient(t), "alice/replaced")
+	late, err := c.alice.Open(testnet.Patient(t), "alice/replaced")
 	faulttest.Must(t, err)
 	defer late.Close()
 	put(t, c.alice, "alice/replaced", "small")
-	faulttest.Must(t, c.alice.Grant(patient(t), "alice/rewrapped", client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, c.alice.Grant(testnet.Patient(t), "alice/rewrapped", client.Access{Readers: []string{"bob"}}))
 	abandoned, _ := c.stage("alice/abandoned", cleanupDelay)
 
 	c.awaitGone(append(garbage, abandoned)...)
 	_, err = io.ReadAll(late)
 	faulttest.Want(t, err, fault.Conflict, "is gone")
-	_, _, err = c.alice.Get(patient(t), "alice/rewrapped")
+	_, _, err = c.alice.Get(testnet.Patient(t), "alice/rewrapped")
 	faulttest.Must(t, err)
 }
 
@@ -135,7 +135,7 @@ func TestCleanupSparesSlowUploads(t *testing.T) {
 	announced, announce := c.stage("alice/announced", patience)
 	announce(record.Stamp{Counter: 1, Writer: "alice"})
 	beating, beat := c.stage("alice/beating", patience)
-	_, err := c.alice.PutFrom(patient(t), "alice/slow", interrupted(value, func() {
+	_, err := c.alice.PutFrom(testnet.Patient(t), "alice/slow", interrupted(value, func() {
 		silent, _ := c.stage("alice/silent", patience)
 		c.Await("the silent upload is reclaimed", func() bool {
 			beat(record.Stamp{})
@@ -168,7 +168,7 @@ func TestCleanupSparesLiveChunksInAPartitionWithALiar(t *testing.T) {
 		}
 		live = append(live, part.Key)
 		return op.PutPart(ctx, part)
-	}}.Run(patient(t), strings.NewReader("live"))
+	}}.Run(testnet.Patient(t), strings.NewReader("live"))
 	faulttest.Must(t, err)
 	defer upload.Close()
 	draft, err := upload.Draft(nil)
@@ -201,7 +201,7 @@ func TestCleanupSparesLiveChunksInAHandoff(t *testing.T) {
 		values[keyOf(i)] = ofChunks(2)
 		put(t, c.alice, keyOf(i), values[keyOf(i)])
 	}
-	_, err := c.alice.PutFrom(patient(t), "alice/slow", interrupted(values["alice/slow"], func() {
+	_, err := c.alice.PutFrom(testnet.Patient(t), "alice/slow", interrupted(values["alice/slow"], func() {
 		c.Stop("p2")
 		c.Add()
 		c.Await("the handoff has begun", func() bool { return c.State().Next() != nil })
@@ -210,7 +210,7 @@ func TestCleanupSparesLiveChunksInAHandoff(t *testing.T) {
 		c.Healed()
 	}), nil)
 	faulttest.Must(t, err)
-	faulttest.Must(t, c.admin.Leave(patient(t), "p1"))
+	faulttest.Must(t, c.admin.Leave(testnet.Patient(t), "p1"))
 	faulttest.Must(t, c.Ended("p1"))
 	c.awaitSweep()
 	for key, value := range values {

@@ -62,7 +62,7 @@ func TestAFailedPeerKeepsItsShareForTheRepairDelay(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 5, testnet.Healing)
 	admin := net.Admin()
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.RepairDelay = time.Hour }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.RepairDelay = time.Hour }))
 	net.Stop("p5")
 	net.Await("p5 is declared failed", func() bool { return net.State().Standing("p5").Condition == ledger.Failed })
 	state := net.State()
@@ -74,12 +74,12 @@ func TestAFailedPeerKeepsItsShareForTheRepairDelay(t *testing.T) {
 			t.Errorf("%s links to %v", peer.Name, peer.Links)
 		}
 	}
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.RepairDelay = 0 }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.RepairDelay = 0 }))
 	net.Healed()
 }
 
 func accusationsBy(t *testing.T, net *testnet.Net, witness pki.Name) (count int) {
-	for event, err := range net.Auditor().Audit(patient(t), audit.Filter{Action: "ledger", Subject: witness}) {
+	for event, err := range net.Auditor().Audit(testnet.Patient(t), audit.Filter{Action: "ledger", Subject: witness}) {
 		faulttest.Must(t, err)
 		if strings.HasSuffix(event.Reason, "failed") || strings.HasSuffix(event.Reason, "lost") {
 			count++
@@ -111,7 +111,7 @@ func TestAJoinerThatDiesDoesNotHoldUpTheCluster(t *testing.T) {
 	joiner := net.Caller("p2", pki.Peer)
 	faulttest.Must(t, joiner.Introduce(t.Context()))
 	faulttest.Must(t, joiner.Advertise(t.Context(), joiner.Self(), net.DeadEnd(), time.Now()))
-	faulttest.Must(t, joiner.Submit(patient(t), func(state *ledger.State) (*wire.Entry, error) {
+	faulttest.Must(t, joiner.Submit(testnet.Patient(t), func(state *ledger.State) (*wire.Entry, error) {
 		if state.IsMember("p2") {
 			return nil, nil
 		}

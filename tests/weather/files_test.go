@@ -59,7 +59,7 @@ func storeDir(net *testnet.Net, peer pki.Name) string {
 
 func manifestOf(t *testing.T, owner *testnet.Caller, key acl.Key) *content.Manifest {
 	t.Helper()
-	r, err := quorum.New(owner.View).Begin(key).Read(patient(t), true)
+	r, err := quorum.New(owner.View).Begin(key).Read(testnet.Patient(t), true)
 	faulttest.Must(t, err)
 	manifest, err := content.Parse(r)
 	faulttest.Must(t, err)
@@ -184,7 +184,7 @@ func TestAChunkIsGuardedAsItsParentIs(t *testing.T) {
 	}
 
 	upload := content.Upload{Writer: bob.Self(), Key: "alice/other", Patience: record.MaxPatience, Store: quorum.New(bob.View).Begin("alice/other").PutPart}
-	_, err := upload.Run(patient(t), strings.NewReader("planted"))
+	_, err := upload.Run(testnet.Patient(t), strings.NewReader("planted"))
 	faulttest.Want(t, err, fault.Denied, "not a writer")
 }
 
@@ -193,7 +193,7 @@ func TestAFileOutlastsFailuresAndLies(t *testing.T) {
 	net := testnet.Start(t, 4)
 	net.Tolerate("misconduct")
 	alice, value := net.Client("alice"), ofChunks(4)
-	_, err := alice.PutFrom(patient(t), "alice/file", interrupted(value, func() { net.Stop("p4") }), nil)
+	_, err := alice.PutFrom(testnet.Patient(t), "alice/file", interrupted(value, func() { net.Stop("p4") }), nil)
 	faulttest.Must(t, err)
 
 	// It shows each chunk's own header, with other bytes.
@@ -207,7 +207,7 @@ func TestAFileOutlastsFailuresAndLies(t *testing.T) {
 	liar := net.Corrupt("p4", func(request *wire.KeyRequest, _ []*record.Record) *wire.KeyReply {
 		return &wire.KeyReply{Verdict: wire.Verdict_VERDICT_OK, Record: chunks[request.GetKey()]}
 	})
-	reader, err := net.Connect("alice", "reader").Open(patient(t), "alice/file")
+	reader, err := net.Connect("alice", "reader").Open(testnet.Patient(t), "alice/file")
 	faulttest.Must(t, err)
 	defer reader.Close()
 	net.Cut("reader", "p1", "p2", "p3")

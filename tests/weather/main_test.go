@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"testing"
-	"time"
 
 	"go.uber.org/goleak"
 	"golang.org/x/sync/errgroup"
@@ -22,13 +21,6 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func keyOf(i int) string { return fmt.Sprint("alice/", i) }
-
-// patient outlasts any failure that these tests cause, even on a crowded machine.
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
 
 func routed(route client.Route, peers ...string) func(*client.Config) {
 	return func(config *client.Config) { config.Route, config.Peers = route, peers }
@@ -49,7 +41,7 @@ func forKeys(t testing.TB, count int, do func(key string) error) {
 // fill gives each key its own name as its value.
 func fill(t testing.TB, c *client.Client, count int) {
 	t.Helper()
-	ctx := patient(t)
+	ctx := testnet.Patient(t)
 	forKeys(t, count, func(key string) error {
 		_, err := c.Put(ctx, key, []byte(key), nil)
 		return err
@@ -58,7 +50,7 @@ func fill(t testing.TB, c *client.Client, count int) {
 
 func wantFilled(t testing.TB, c *client.Client, count int) {
 	t.Helper()
-	ctx := patient(t)
+	ctx := testnet.Patient(t)
 	forKeys(t, count, func(key string) error {
 		if value, _, err := c.Get(ctx, key); err != nil || string(value) != key {
 			return fmt.Errorf("%s holds %q: %w", key, value, err)
@@ -69,13 +61,13 @@ func wantFilled(t testing.TB, c *client.Client, count int) {
 
 func put(t testing.TB, c *client.Client, key, value string) {
 	t.Helper()
-	_, err := c.Put(patient(t), key, []byte(value), nil)
+	_, err := c.Put(testnet.Patient(t), key, []byte(value), nil)
 	faulttest.Must(t, err)
 }
 
 func wantValue(t testing.TB, c *client.Client, key, want string) {
 	t.Helper()
-	if value, _, err := c.Get(patient(t), key); err != nil || string(value) != want {
+	if value, _, err := c.Get(testnet.Patient(t), key); err != nil || string(value) != want {
 		t.Fatalf("%s read %.40q, %v; want %.40q", key, value, err, want)
 	}
 }
@@ -112,7 +104,7 @@ func awaitAllCopies(net *testnet.Net, count int) {
 
 func status(t testing.TB, c *client.Client) client.Status {
 	t.Helper()
-	s, err := c.Status(patient(t))
+	s, err := c.Status(testnet.Patient(t))
 	faulttest.Must(t, err)
 	return s
 }

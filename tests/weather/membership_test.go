@@ -22,16 +22,16 @@ func TestPeersLeaveUntilOneIsLeft(t *testing.T) {
 	net := testnet.Start(t, 5)
 	alice, admin := net.Client("alice"), net.Admin()
 	fill(t, alice, keys)
-	faulttest.Want(t, alice.Leave(patient(t), "p1"), fault.Denied, "only an admin")
-	faulttest.Want(t, admin.Leave(patient(t), "p9"), fault.Invalid, "not a member")
+	faulttest.Want(t, alice.Leave(testnet.Patient(t), "p1"), fault.Denied, "only an admin")
+	faulttest.Want(t, admin.Leave(testnet.Patient(t), "p9"), fault.Invalid, "not a member")
 
-	faulttest.Must(t, net.Connect("p1", "console").Leave(patient(t), "p1"))
+	faulttest.Must(t, net.Connect("p1", "console").Leave(testnet.Patient(t), "p1"))
 	faulttest.Must(t, net.Ended("p1"))
 	for _, name := range []pki.Name{"p2", "p3", "p4"} {
-		faulttest.Must(t, admin.Leave(patient(t), string(name)))
+		faulttest.Must(t, admin.Leave(testnet.Patient(t), string(name)))
 		faulttest.Must(t, net.Ended(name))
 	}
-	faulttest.Want(t, admin.Leave(patient(t), "p5"), fault.Invalid, "too few peers")
+	faulttest.Want(t, admin.Leave(testnet.Patient(t), "p5"), fault.Invalid, "too few peers")
 	wantFilled(t, alice, keys)
 
 	net.Run("p1")
@@ -48,8 +48,8 @@ func TestARemovedPeerIsShutOutForGood(t *testing.T) {
 	net := testnet.Start(t, 5)
 	alice, admin := net.Client("alice"), net.Admin()
 	fill(t, alice, keys)
-	faulttest.Want(t, alice.Remove(patient(t), "p1"), fault.Denied, "only an admin")
-	faulttest.Must(t, admin.Remove(patient(t), "p1"))
+	faulttest.Want(t, alice.Remove(testnet.Patient(t), "p1"), fault.Denied, "only an admin")
+	faulttest.Must(t, admin.Remove(testnet.Patient(t), "p1"))
 	faulttest.Want(t, net.Ended("p1"), fault.Denied, "removed")
 	net.Healed()
 	awaitAllCopies(net, keys)
@@ -72,16 +72,16 @@ func TestTheNumberOfCopiesChanges(t *testing.T) {
 		writer.Write(key, writer.Value(key, 1, keyOf(i)), slices.Delete(net.Names(), i%4, i%4+1)...)
 	}
 	for _, copies := range []int{1, 3} {
-		faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.Replicas = copies }))
+		faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.Replicas = copies }))
 		net.Await("the layout has changed", func() bool { return net.State().Layout().Copies == copies })
 		net.Settle()
 		awaitAllCopies(net, keys)
 		if copies == 1 {
-			faulttest.Want(t, admin.Remove(patient(t), "p2"), fault.Invalid, "cannot do without")
+			faulttest.Want(t, admin.Remove(testnet.Patient(t), "p2"), fault.Invalid, "cannot do without")
 		}
 	}
-	faulttest.Want(t, admin.Configure(patient(t), func(s *client.Settings) { s.Replicas = 17 }), fault.Invalid, "1 to 16")
-	faulttest.Want(t, net.Client("bob").Configure(patient(t), func(s *client.Settings) { s.Replicas = 1 }), fault.Denied, "only an admin")
+	faulttest.Want(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.Replicas = 17 }), fault.Invalid, "1 to 16")
+	faulttest.Want(t, net.Client("bob").Configure(testnet.Patient(t), func(s *client.Settings) { s.Replicas = 1 }), fault.Denied, "only an admin")
 }
 
 func TestRecoveryFromALostMajority(t *testing.T) {
@@ -90,25 +90,25 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 	net := inOrder(t, 8, testnet.Healing)
 	alice, bob, admin := net.Client("alice"), net.Client("bob"), net.Admin()
 	fill(t, alice, keys)
-	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
-	faulttest.Must(t, alice.UngrantPrefix(patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
-	_, err := admin.Recover(patient(t))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.UngrantPrefix(testnet.Patient(t), "alice/", client.Access{Readers: []string{"bob"}}))
+	_, err := admin.Recover(testnet.Patient(t))
 	faulttest.Want(t, err, fault.Invalid, "needs no recovery")
 
 	lost := []pki.Name{"p1", "p2", "p3"}
 	net.Stop(lost...)
-	_, err = net.Connect("alice", "alice", routed(client.Auto)).Recover(patient(t))
+	_, err = net.Connect("alice", "alice", routed(client.Auto)).Recover(testnet.Patient(t))
 	faulttest.Want(t, err, fault.Denied, "only an admin")
 	// An admin who is enrolled now has no coordinator to introduce it.
 	_, err = net.Enroll(t.Context(), authority.Invitation{Name: "rescuer", Role: pki.Admin})
 	faulttest.Must(t, err)
-	removed, err := net.Connect("rescuer", "rescuer", routed(client.Auto)).Recover(patient(t))
+	removed, err := net.Connect("rescuer", "rescuer", routed(client.Auto)).Recover(testnet.Patient(t))
 	if err != nil || !slices.Equal(removed, []string{"p1", "p2", "p3"}) {
 		t.Fatalf("removed %v: %v", removed, err)
 	}
 	net.Healed()
 	awaitAllCopies(net, keys)
-	_, _, err = bob.Get(patient(t), keyOf(0))
+	_, _, err = bob.Get(testnet.Patient(t), keyOf(0))
 	faulttest.Want(t, err, fault.Denied, "not a reader")
 
 	for _, name := range lost {
@@ -118,7 +118,7 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 		faulttest.Want(t, net.Ended(name), fault.Denied, "removed")
 	}
 	logged := 0
-	for event, err := range net.Auditor().Audit(patient(t), audit.Filter{Action: "ledger", Subject: "rescuer"}) {
+	for event, err := range net.Auditor().Audit(testnet.Patient(t), audit.Filter{Action: "ledger", Subject: "rescuer"}) {
 		if faulttest.Must(t, err); strings.Contains(event.Reason, "recovered the ledger, and removed [p1 p2 p3]") {
 			logged++
 		}
@@ -140,16 +140,16 @@ func TestLostDataWaitsForAnAdminToAcceptThat(t *testing.T) {
 	net.Run("p1")
 	net.Await("p1 answers", func() bool { return stateOf(status(t, admin), "p1") == client.Joining })
 
-	if removed, err := admin.Recover(patient(t)); err != nil || len(removed) > 0 {
+	if removed, err := admin.Recover(testnet.Patient(t)); err != nil || len(removed) > 0 {
 		t.Fatalf("removed %v: %v", removed, err)
 	}
 	if s := status(t, admin); s.Stranded == 0 || s.Healthy || s.Change == nil {
 		t.Errorf("got %+v", s)
 	}
 	wantValue(t, alice, kept, "kept")
-	faulttest.Must(t, admin.AcceptLoss(patient(t)))
+	faulttest.Must(t, admin.AcceptLoss(testnet.Patient(t)))
 	net.Healed()
-	_, _, err := alice.Get(patient(t), gone)
+	_, _, err := alice.Get(testnet.Patient(t), gone)
 	faulttest.Want(t, err, fault.NotFound, "not found")
 }
 
@@ -157,10 +157,10 @@ func TestJoinsAreLimited(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 3)
 	admin := net.Admin()
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.PeersPerAddress = 3 }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.PeersPerAddress = 3 }))
 	net.Add() // loopback is exempt
 	net.Settle()
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.LimitLoopback = true }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.LimitLoopback = true }))
 	faulttest.Want(t, net.Ended(net.Add()), fault.Denied, "127.0.0.1/32 is at its limit of 3 peers")
 	if members := net.State().Peers(); len(members) != 4 {
 		t.Errorf("the members are %v", members)

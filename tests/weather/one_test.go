@@ -57,7 +57,7 @@ func TestAPeerThatLeavesHandsInWhatOnlyItHolds(t *testing.T) {
 	for i := range keys {
 		writer.Write(acl.Key(keyOf(i)), writer.Value(acl.Key(keyOf(i)), 1, keyOf(i)), "p4")
 	}
-	faulttest.Must(t, net.Admin().Leave(patient(t), "p4"))
+	faulttest.Must(t, net.Admin().Leave(testnet.Patient(t), "p4"))
 	faulttest.Must(t, net.Ended("p4"))
 	reader := net.Caller("alice", pki.Client)
 	for i := range keys {
@@ -72,7 +72,7 @@ func TestOneNeverReturnsAnUnlistedWritersValue(t *testing.T) {
 	net := testnet.Start(t, 4)
 	alice, bob := net.Client("alice"), net.Client("bob")
 	key := keyWhere(net, func(replicas []pki.Name) bool { return replicas[0] == "p4" })
-	faulttest.Must(t, alice.Grant(patient(t), key, client.Access{Writers: []string{"bob"}}))
+	faulttest.Must(t, alice.Grant(testnet.Patient(t), key, client.Access{Writers: []string{"bob"}}))
 	put(t, bob, key, "by bob")
 	planted := net.Caller("carol", pki.Client).Value(acl.Key(key), 9, "planted")
 	status(t, alice) // so that her directory knows carol, whose signature is genuine
@@ -89,6 +89,6 @@ func TestOneNeverReturnsAnUnlistedWritersValue(t *testing.T) {
 	net.Await("p1 has the value", func() bool { return held(reader, "p1", key).GetList() != nil && reader.Held("p1", acl.Key(key)) != "" })
 	net.Cut("island", "p2", "p3", "p4")
 	wantValue(t, net.Connect("alice", "island", one), key, "by bob")
-	_, _, err := net.Connect("bob", "island", one).Get(patient(t), key)
+	_, _, err := net.Connect("bob", "island", one).Get(testnet.Patient(t), key)
 	faulttest.Want(t, err, fault.Denied, "not a reader")
 }

@@ -40,7 +40,7 @@ func startBrief(t *testing.T, size int, life time.Duration) *testnet.Net {
 
 func enrolBrief(t *testing.T, net *testnet.Net, name pki.Name, role pki.Role, life time.Duration) *pki.Credential {
 	t.Helper()
-	credential, err := net.Enroll(patient(t), authority.Invitation{Name: name, Role: role, CertTTL: life})
+	credential, err := net.Enroll(testnet.Patient(t), authority.Invitation{Name: name, Role: role, CertTTL: life})
 	faulttest.Must(t, err)
 	return credential
 }
@@ -55,12 +55,12 @@ func TestAClusterRenewsAndRotatesWithNoFailedCall(t *testing.T) {
 	enrolBrief(t, net, "web", pki.Gateway, life)
 	alice := net.Connect("alice", "alice")
 	net.Credential("web", pki.Gateway)
-	token, _, err := alice.CreateToken(patient(t), client.Delegation{Gateway: "web", Prefix: "alice/", Rights: []string{"read", "write"}, Expires: time.Now().Add(time.Hour)})
+	token, _, err := alice.CreateToken(testnet.Patient(t), client.Delegation{Gateway: "web", Prefix: "alice/", Rights: []string{"read", "write"}, Expires: time.Now().Add(time.Hour)})
 	faulttest.Must(t, err)
-	gateway, err := net.Connect("web", "web").As(patient(t), token)
+	gateway, err := net.Connect("web", "web").As(testnet.Patient(t), token)
 	faulttest.Must(t, err)
 	put(t, alice, "alice/first", "under the first root")
-	watcher, err := alice.Watch(patient(t), "alice/last")
+	watcher, err := alice.Watch(testnet.Patient(t), "alice/last")
 	faulttest.Must(t, err)
 
 	var load errgroup.Group
@@ -92,7 +92,7 @@ func TestAClusterRenewsAndRotatesWithNoFailedCall(t *testing.T) {
 	time.Sleep(time.Until(slices.MaxFunc(net.Authority.Trust().Bulletin().Retires, time.Time.Compare)))
 
 	put(t, alice, "alice/last", "under the second")
-	event, err := watcher.Next(patient(t))
+	event, err := watcher.Next(testnet.Patient(t))
 	if err != nil || event.Type != client.EventPut && event.Type != client.EventResync {
 		t.Errorf("the watch gives %+v, %v", event, err)
 	}
@@ -110,7 +110,7 @@ func TestAClusterRenewsAndRotatesWithNoFailedCall(t *testing.T) {
 
 	// One who slept through it all catches up, and a newcomer checks history from the new root.
 	put(t, net.Connect("sleeper", "sleeper"), "sleeper/awake", "yes")
-	faulttest.Must(t, alice.Grant(patient(t), "alice/first", client.Access{Readers: []string{"bob"}}))
+	faulttest.Must(t, alice.Grant(testnet.Patient(t), "alice/first", client.Access{Readers: []string{"bob"}}))
 	net.Add()
 	net.Settle()
 	wantValue(t, net.Client("bob"), "alice/first", "under the first root")
@@ -151,14 +151,14 @@ func TestAClusterThatWasOffPastExpiryComesBack(t *testing.T) {
 	faulttest.Must(t, net.Authority.Rotate(t.Context(), authority.Rotation{Root: true}, time.Now()))
 	time.Sleep(life + time.Second)
 
-	_, err := enroll.Open(patient(t), net.Dir("p1"), "")
+	_, err := enroll.Open(testnet.Patient(t), net.Dir("p1"), "")
 	if faulttest.Want(t, err, fault.Denied, "expired at"); !strings.Contains(fault.Hint(err), "ca readmit p1") {
 		t.Errorf("the hint is %q", fault.Hint(err))
 	}
 	until := time.Now().Add(time.Hour)
 	faulttest.Want(t, net.Authority.Readmit(t.Context(), net.Names(), until), fault.Denied, "p5 has been revoked")
 	faulttest.Must(t, net.Authority.Readmit(t.Context(), net.Names()[:4], until))
-	_, err = enroll.Open(patient(t), net.Dir("p5"), "")
+	_, err = enroll.Open(testnet.Patient(t), net.Dir("p5"), "")
 	faulttest.Want(t, err, fault.Denied, "revoked")
 	for _, peer := range net.Names()[:4] {
 		net.Run(peer)
@@ -193,7 +193,7 @@ func TestARenewalThatFailsIsWarnedOfBeforeItMatters(t *testing.T) {
 func TestAWatchOutlivesARotationWithNoGrace(t *testing.T) {
 	t.Parallel()
 	net := testnet.Start(t, 1)
-	alice, ctx := net.Client("alice"), patient(t)
+	alice, ctx := net.Client("alice"), testnet.Patient(t)
 	watcher, err := alice.Watch(ctx, "alice/")
 	faulttest.Must(t, err)
 	before := net.Peer("p1").Credential().Chain()[0]

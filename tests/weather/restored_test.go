@@ -50,7 +50,7 @@ func TestARestoredCAHearsOfWhomItHadEnrolled(t *testing.T) {
 	for _, enrolled := range []*pki.Credential{bob, carol} {
 		entry, err := ledger.Introduce(enrolled)
 		faulttest.Must(t, err)
-		faulttest.Must(t, alice.Submit(patient(t), func(state *ledger.State) (*wire.Entry, error) {
+		faulttest.Must(t, alice.Submit(testnet.Patient(t), func(state *ledger.State) (*wire.Entry, error) {
 			return state.Towards(enrolled.Trust(), entry.GetIntroduction())
 		}))
 	}

@@ -58,7 +58,7 @@ func (e *endless) Read(into []byte) (int, error) {
 // an upload, and returns how long the last of those took to end.
 func revokeInAction(t testing.TB, net *testnet.Net, name pki.Name, before func()) time.Duration {
 	t.Helper()
-	user, ctx, file := net.Client(name), patient(t), string(name)+"/file"
+	user, ctx, file := net.Client(name), testnet.Patient(t), string(name)+"/file"
 	put(t, user, file, ofChunks(24))
 	var sessions []*transport.Session
 	for _, peer := range net.Running() {
@@ -123,7 +123,7 @@ func TestRevocationEndsSessionsWatchesAndTransfers(t *testing.T) {
 	net.Heal()
 	net.Await("the ledger has the revocation", func() bool { return net.State().Revokes(bob.Identity().Key.ID()) })
 	logs := map[pki.Name]bool{}
-	for event, err := range auditor.Audit(patient(t), audit.Filter{Action: "crl"}) {
+	for event, err := range auditor.Audit(testnet.Patient(t), audit.Filter{Action: "crl"}) {
 		faulttest.Must(t, err)
 		logs[event.Node] = true
 	}
@@ -183,9 +183,9 @@ func TestARevokedIdentityHasNoSessionToResume(t *testing.T) {
 		_, err = auth.Dial(stream, conn.ConnectionState().TLS, bob, "p1", func(pki.Identity) error { return nil })
 		return err
 	}
-	faulttest.Must(t, enter(patient(t)))
+	faulttest.Must(t, enter(testnet.Patient(t)))
 	net.Revoke("bob")
-	if err := enter(patient(t)); err == nil || cache.given.Load() > 0 {
+	if err := enter(testnet.Patient(t)); err == nil || cache.given.Load() > 0 {
 		t.Errorf("bob got %d tickets, and came back with %v", cache.given.Load(), err)
 	}
 }
@@ -223,10 +223,10 @@ func TestWithTheCAOffAListIsPushedAndAnOlderOneIsNot(t *testing.T) {
 	_, err := net.Session(bob, "p1")
 	faulttest.Must(t, err)
 
-	if missed, err := alice.PushCRL(patient(t), lists[1]); err != nil || !slices.Equal(missed, []string{"p4"}) {
+	if missed, err := alice.PushCRL(testnet.Patient(t), lists[1]); err != nil || !slices.Equal(missed, []string{"p4"}) {
 		t.Fatalf("missed %v: %v", missed, err)
 	}
-	_, err = alice.PushCRL(patient(t), lists[0])
+	_, err = alice.PushCRL(testnet.Patient(t), lists[0])
 	faulttest.Want(t, err, fault.Conflict, "is older")
 	// A peer that was off gets the list from the others, and one that restarts has kept it.
 	net.Run("p4")
@@ -244,7 +244,7 @@ func TestNothingIsSealedToAKeyThatOnlyTheListRevokes(t *testing.T) {
 	net := testnet.Start(t, 4)
 	alice := net.Client("alice")
 	net.Credential("revoked-reader", pki.Client)
-	_, err := alice.Put(patient(t), "alice/s", nil, &client.PutOptions{Seal: true, Readers: []string{"revoked-reader"}})
+	_, err := alice.Put(testnet.Patient(t), "alice/s", nil, &client.PutOptions{Seal: true, Readers: []string{"revoked-reader"}})
 	faulttest.Must(t, err)
 	owner := net.Caller("alice", pki.Client)
 	isWrapped := func() bool {
@@ -262,7 +262,7 @@ func replaceKey(t *testing.T, net *testnet.Net, name pki.Name, role pki.Role) (o
 	t.Helper()
 	oldDir = filepath.Join(t.TempDir(), "old")
 	faulttest.Must(t, os.Rename(net.Dir(name), oldDir))
-	_, err := net.Enroll(patient(t), authority.Invitation{Name: name, Role: role, Replace: true})
+	_, err := net.Enroll(testnet.Patient(t), authority.Invitation{Name: name, Role: role, Replace: true})
 	faulttest.Must(t, err)
 	return oldDir
 }
@@ -274,8 +274,8 @@ func TestAnOwnerWithANewKeyKeepsTheirData(t *testing.T) {
 	fill(t, alice, 3)
 	file := ofChunks(2)
 	put(t, alice, "alice/file", file)
-	faulttest.Must(t, alice.Grant(patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
-	_, err := alice.Put(patient(t), "alice/secret", []byte("sealed"), &client.PutOptions{Seal: true})
+	faulttest.Must(t, alice.Grant(testnet.Patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
+	_, err := alice.Put(testnet.Patient(t), "alice/secret", []byte("sealed"), &client.PutOptions{Seal: true})
 	faulttest.Must(t, err)
 	faulttest.Must(t, alice.Close())
 
@@ -286,21 +286,21 @@ func TestAnOwnerWithANewKeyKeepsTheirData(t *testing.T) {
 	wantValue(t, bob, keyOf(0), keyOf(0))
 	put(t, alice, keyOf(0), "by the new key")
 	wantValue(t, bob, keyOf(0), "by the new key")
-	faulttest.Must(t, alice.Ungrant(patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
-	_, _, err = bob.Get(patient(t), keyOf(0))
+	faulttest.Must(t, alice.Ungrant(testnet.Patient(t), keyOf(0), client.Access{Readers: []string{"bob"}}))
+	_, _, err = bob.Get(testnet.Patient(t), keyOf(0))
 	faulttest.Want(t, err, fault.Denied, "not a reader")
 	net.AwaitBulletin("p1")
 	_, err = net.Session(former, "p1")
 	faulttest.Want(t, err, fault.Denied, "revoked")
 
 	// What was sealed to the old key takes that key.
-	if _, _, err = alice.Get(patient(t), "alice/secret"); err == nil {
+	if _, _, err = alice.Get(testnet.Patient(t), "alice/secret"); err == nil {
 		t.Error("the new key has opened what was sealed to the old")
 	}
 	var archive bytes.Buffer
-	_, err = alice.Backup(patient(t), "alice/secret", &archive)
+	_, err = alice.Backup(testnet.Patient(t), "alice/secret", &archive)
 	faulttest.Must(t, err)
-	_, err = alice.Restore(patient(t), bytes.NewReader(archive.Bytes()), &client.RestoreOptions{OldDir: oldDir})
+	_, err = alice.Restore(testnet.Patient(t), bytes.NewReader(archive.Bytes()), &client.RestoreOptions{OldDir: oldDir})
 	faulttest.Must(t, err)
 	wantValue(t, alice, "alice/secret", "sealed")
 }

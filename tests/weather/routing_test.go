@@ -24,7 +24,7 @@ import (
 // slow hop is taken for broken, until the client forgets that.
 func wantPath(t *testing.T, c *client.Client, want ...string) {
 	t.Helper()
-	for ctx := patient(t); ; {
+	for ctx := testnet.Patient(t); ; {
 		hops, err := c.Trace(ctx, "p1", "p8")
 		faulttest.Must(t, err)
 		var vertices []string
@@ -63,7 +63,7 @@ func TestEveryCommandWorksAlongLinksAlone(t *testing.T) {
 	onlyLinks(net, "p8", before.Graph())
 	entry := net.Peer("p8").Address
 	connect := func(name pki.Name) *client.Client { return net.Connect(name, name, routed(client.Auto, entry)) }
-	alice, bob, admin, ctx := connect("alice"), connect("bob"), connect("admin"), patient(t)
+	alice, bob, admin, ctx := connect("alice"), connect("bob"), connect("admin"), testnet.Patient(t)
 
 	fill(t, alice, keys)
 	large := strings.Repeat("large", 1<<18)
@@ -131,7 +131,7 @@ func TestCircuitsGoAroundWhatIsBroken(t *testing.T) {
 	wantPath(t, alice, "000 100 101 111", "000 100 110 111")
 	wantFilled(t, alice, 20)
 
-	_, err := alice.Trace(patient(t), "p1", "p9")
+	_, err := alice.Trace(testnet.Patient(t), "p1", "p9")
 	faulttest.Want(t, err, fault.Invalid, "not a member")
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
@@ -169,7 +169,7 @@ func TestABroadcastReachesThoseBehindASilentPeer(t *testing.T) {
 	net := inOrder(t, 8, func(config *node.Config) { config.Heartbeat, config.FailureTimeout = time.Hour, 2*time.Hour })
 	admin := net.Admin()
 	net.Stop("p2")
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.JoinsPerMinute = 7 }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.JoinsPerMinute = 7 }))
 	for _, name := range net.Running() {
 		net.Await(string(name)+" has heard", func() bool { return net.Peer(name).State().Settings().JoinsPerMinute == 7 })
 	}
@@ -181,7 +181,7 @@ func TestGossipMendsWhatALiarSwallows(t *testing.T) {
 	admin := net.Admin()
 	net.Corrupt("p2", testnet.DeniesHaving)
 	net.Corrupt("p3", testnet.DeniesHaving)
-	faulttest.Must(t, admin.Configure(patient(t), func(s *client.Settings) { s.JoinsPerMinute = 7 }))
+	faulttest.Must(t, admin.Configure(testnet.Patient(t), func(s *client.Settings) { s.JoinsPerMinute = 7 }))
 	for _, name := range net.Running() {
 		net.Await(string(name)+" has heard", func() bool { return net.Peer(name).State().Settings().JoinsPerMinute == 7 })
 	}
@@ -196,7 +196,7 @@ func TestAFloodFindsHoldersForReadersOnly(t *testing.T) {
 	writer.Write(acl.Key(key), writer.Value(acl.Key(key), 1, "secret"), "p2", "p8")
 	flood := func(name pki.Name, ttl int) (string, error) {
 		c := net.Connect(name, name, routed(client.Auto, net.Peer("p1").Address))
-		found, err := c.Locate(patient(t), key, &client.LocateOptions{Flood: true, TTL: ttl})
+		found, err := c.Locate(testnet.Patient(t), key, &client.LocateOptions{Flood: true, TTL: ttl})
 		return fmt.Sprint(found.Holders), err
 	}
 	for ttl, want := range map[int]string{0: "[p2 p8]", 1: "[p2]"} {
@@ -209,7 +209,7 @@ func TestAFloodFindsHoldersForReadersOnly(t *testing.T) {
 
 	// A search comes to each holder by three links, and is decided once.
 	var decided []string
-	for event, err := range net.Auditor().Audit(patient(t), audit.Filter{Action: "locate", Subject: "bob"}) {
+	for event, err := range net.Auditor().Audit(testnet.Patient(t), audit.Filter{Action: "locate", Subject: "bob"}) {
 		faulttest.Must(t, err)
 		decided = append(decided, fmt.Sprint(event.Node, " ", event.Outcome))
 	}

@@ -23,9 +23,9 @@ import (
 func bobWrites(t *testing.T, keys int) (_ *testnet.Net, alice *client.Client, file string) {
 	net, file := testnet.Start(t, 4, reconciling), ofChunks(2)
 	alice, bob := net.Client("alice"), net.Client("bob")
-	faulttest.Must(t, alice.GrantPrefix(patient(t), "alice/", client.Access{Writers: []string{"bob"}}))
+	faulttest.Must(t, alice.GrantPrefix(testnet.Patient(t), "alice/", client.Access{Writers: []string{"bob"}}))
 	fill(t, bob, keys)
-	_, err := bob.Put(patient(t), "bob/file", []byte(file), &client.PutOptions{Readers: []string{"alice"}})
+	_, err := bob.Put(testnet.Patient(t), "bob/file", []byte(file), &client.PutOptions{Readers: []string{"alice"}})
 	faulttest.Must(t, errors.Join(err, bob.Close()))
 	return net, alice, file
 }
@@ -46,7 +46,7 @@ func TestWhatARevokedWriterWroteIsStillReadAndRepaired(t *testing.T) {
 	for _, peer := range []pki.Name{"p1", "p2"} {
 		net.Add()
 		net.Settle()
-		faulttest.Must(t, net.Admin().Remove(patient(t), string(peer)))
+		faulttest.Must(t, net.Admin().Remove(testnet.Patient(t), string(peer)))
 		faulttest.Want(t, net.Ended(peer), fault.Denied, "removed")
 		net.Healed()
 	}
@@ -102,11 +102,11 @@ func TestWhatIsSignedAfterARevocationIsRefusedEvenWithAReplicasHelp(t *testing.T
 	time.AfterFunc(300*time.Millisecond, net.Heal)
 	wantValue(t, alice, "alice/0", "alice/0")
 	wantValue(t, alice, "bob/file", file)
-	_, _, err = alice.Get(patient(t), "alice/new")
+	_, _, err = alice.Get(testnet.Patient(t), "alice/new")
 	faulttest.Want(t, err, fault.NotFound, "not found")
-	_, _, err = carol.Get(patient(t), "bob/file")
+	_, _, err = carol.Get(testnet.Patient(t), "bob/file")
 	faulttest.Want(t, err, fault.Denied, "not a reader")
-	_, err = alice.Put(patient(t), "alice/swapped", []byte("hers"), &client.PutOptions{IfAbsent: true})
+	_, err = alice.Put(testnet.Patient(t), "alice/swapped", []byte("hers"), &client.PutOptions{IfAbsent: true})
 	faulttest.Must(t, err)
 
 	// Straight to the replicas: as a repair, and as the list under which a call is to be decided.
