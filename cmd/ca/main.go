@@ -2,7 +2,6 @@
 package main
 
 import (
-	"log/slog"
 	"os"
 	"time"
 
@@ -70,12 +69,13 @@ func serveCommand() *cobra.Command {
 	}
 	dir := directoryFlags(cmd)
 	listen := cmd.Flags().String("listen", "", "`HOST:PORT` to bind (default: that of the CA's URL)")
+	logger := cli.LogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ca, err := dir.open()
 		if err != nil {
 			return err
 		}
-		return caserver.ListenAndServe(cmd.Context(), ca, *listen, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		return caserver.ListenAndServe(cmd.Context(), ca, *listen, logger())
 	}
 	return cmd
 }

@@ -3,17 +3,16 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"log/slog"
 	"math"
 	"net"
+	"os"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/enroll"
-	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/monitor"
 	"example.com/orthant/internal/node"
 )
 
@@ -26,11 +25,11 @@ func runCommand() *cobra.Command {
 	}
 	id, flags, config := identityFlags(cmd), cmd.Flags(), node.Defaults()
 	listen := flags.String("listen", "127.0.0.1:7401", "UDP `address` to bind")
-	monitor := flags.String("monitor", "", "TCP `address` for /healthz, /readyz and /metrics, in plain HTTP")
+	probes := flags.String("monitor", "", "TCP `address` for /healthz, /readyz and /metrics, in plain HTTP")
 	flags.StringVar(&config.Advertise, "advertise", "", "the `address` at which others reach this peer (default: the one that it binds)")
 	flags.BoolVar(&config.Bootstrap, "bootstrap", false, "found the cluster, as its first peer")
 	flags.StringSliceVar(&config.Join, "join", nil, "`addresses` of running peers (default: ask the CA)")
-	flags.StringVar(&config.Vertex, "vertex", "", "the vertex to take, as `bits` (default: the lowest free one)")
+	flags.StringVar(&config.Vertex, "vertex", "", "the vertex to take, as `bits` (default: $PEER_ID, or else the lowest free one)")
 	flags.Uint32Var(&config.Replicas, "replicas", config.Replicas, "with --bootstrap: `copies` of each key")
 	flags.StringVar(&config.Geometry, "geometry", config.Geometry, "with --bootstrap: the overlay's `shape`: hypercube, chord or kademlia")
 	cli.DurationVar(flags, &config.Heartbeat, "heartbeat", config.Heartbeat, "time between heartbeats")
@@ -39,6 +38,7 @@ func runCommand() *cobra.Command {
 	cli.DurationVar(flags, &config.ScrubInterval, "scrub-interval", config.ScrubInterval, "time in which the whole store is reread")
 	flags.BoolVar(&config.LAN, "mdns", false, "find peers, and be found, on the local network")
 	reserve := flags.Uint64("reserve", config.Reserve>>20, "free `MiB` of disk below which values are refused")
+	logger := cli.LogFlags(cmd)
 	cmd.MarkFlagsMutuallyExclusive("bootstrap", "join")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		passphrase, err := id.passphrase()
@@ -48,18 +48,21 @@ func runCommand() *cobra.Command {
 		if config.Credential, err = enroll.Open(cmd.Context(), id.dir, passphrase); err != nil {
 			return err
 		}
+		if !flags.Changed("vertex") {
+			config.Vertex = os.Getenv("PEER_ID")
+		}
 		config.Reserve = min(*reserve, math.MaxUint32) << 20
-		config.Dir, config.Log = id.dir, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-		return runPeer(cmd.Context(), config, *listen, *monitor)
+		config.Dir, config.Log = id.dir, logger()
+		return runPeer(cmd.Context(), config, *listen, *probes)
 	}
 	return cmd
 }
 
 // runPeer binds its ports first, so that a taken one leaves the directory alone.
-func runPeer(ctx context.Context, config node.Config, listen, monitor string) (err error) {
+func runPeer(ctx context.Context, config node.Config, listen, probesAt string) (err error) {
 	var probes net.Listener
-	if monitor != "" {
-		if probes, err = listenForProbes(monitor); err != nil {
+	if probesAt != "" {
+		if probes, err = monitor.Listen(probesAt); err != nil {
 			return err
 		}
 		defer probes.Close()
@@ -83,16 +86,4 @@ func runPeer(ctx context.Context, config node.Config, listen, monitor string) (e
 		return peer.Run(ctx)
 	})
 	return parts.Wait()
-}
-
-func listenForProbes(address string) (net.Listener, error) {
-	l, err := net.Listen("tcp", address)
-	if err == nil {
-		return l, nil
-	}
-	kind := fault.Other
-	if _, malformed := errors.AsType[*net.AddrError](err); malformed {
-		kind = fault.Invalid
-	}
-	return nil, kind.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --monitor")
 }

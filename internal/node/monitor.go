@@ -2,29 +2,16 @@ package node
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/monitor"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
-)
-
-// Probes and scrapers are few, and their requests short.
-const (
-	monitorConnections = 64
-	monitorTimeout     = 10 * time.Second
-	monitorHeaderBytes = 16 << 10
 )
 
 // metrics name no key and no caller, because anyone who reaches the port reads them.
@@ -37,7 +24,7 @@ type metrics struct {
 
 func newMetrics(n *Node) *metrics {
 	m := &metrics{
-		registry: prometheus.NewRegistry(),
+		registry: monitor.NewRegistry(n.Credential),
 		calls: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name:    "orthant_call_duration_seconds",
 			Help:    "Calls that this peer has answered.",
@@ -57,32 +44,21 @@ func newMetrics(n *Node) *metrics {
 			Name: "orthant_identities", Help: "Identities in this peer's reputation table.", ConstLabels: prometheus.Labels{"tier": string(tier)},
 		}, func() float64 { return float64((*n.scoring.tiers.Load())[tier]) }))
 	}
-	gauge := func(name, help string, value func() float64) prometheus.Collector {
-		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
-	}
-	m.registry.MustRegister(m.calls, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		gauge("orthant_ledger_blocks", "Blocks in this peer's ledger.", func() float64 { return float64(n.State().Head().Index) }),
-		gauge("orthant_layout_epoch", "The epoch that this peer is at.", func() float64 { return float64(n.State().Epoch()) }),
-		gauge("orthant_partitions_to_copy", "Partitions that this peer has yet to copy for the next layout.",
+	m.registry.MustRegister(m.calls,
+		monitor.Gauge("orthant_ledger_blocks", "Blocks in this peer's ledger.", func() float64 { return float64(n.State().Head().Index) }),
+		monitor.Gauge("orthant_layout_epoch", "The epoch that this peer is at.", func() float64 { return float64(n.State().Epoch()) }),
+		monitor.Gauge("orthant_partitions_to_copy", "Partitions that this peer has yet to copy for the next layout.",
 			func() float64 { copied, of := n.repairer.Progress(); return float64(of) - float64(min(copied, of)) }),
-		gauge("orthant_sessions", "Open sessions, direct or through circuits.",
+		monitor.Gauge("orthant_sessions", "Open sessions, direct or through circuits.",
 			func() float64 { direct, circuits, _ := n.Sessions(); return float64(direct + circuits) }),
-		gauge("orthant_links", "This peer's links in the overlay.", func() float64 { return float64(n.connectivity.Load().Links) }),
-		gauge("orthant_links_down", "Those that have not answered lately.", func() float64 { return float64(n.connectivity.Load().Down) }),
-		gauge("orthant_ledger_disputes", "Neighbours that disagree on the ledger.", func() float64 { return float64(n.connectivity.Load().Disputes) }),
-		gauge("orthant_quarantined_peers", "Members in quarantine.", func() float64 { return float64(len(n.State().InQuarantine())) }),
-		gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
+		monitor.Gauge("orthant_links", "This peer's links in the overlay.", func() float64 { return float64(n.connectivity.Load().Links) }),
+		monitor.Gauge("orthant_links_down", "Those that have not answered lately.", func() float64 { return float64(n.connectivity.Load().Down) }),
+		monitor.Gauge("orthant_ledger_disputes", "Neighbours that disagree on the ledger.", func() float64 { return float64(n.connectivity.Load().Disputes) }),
+		monitor.Gauge("orthant_quarantined_peers", "Members in quarantine.", func() float64 { return float64(len(n.State().InQuarantine())) }),
+		monitor.Gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
 			func() float64 { _, _, relayed := n.Sessions(); return float64(relayed) }),
-		gauge("orthant_certificate_expiry_timestamp_seconds", "When this peer's certificate expires.",
-			func() float64 { return float64(n.Credential().Identity().Expires.Unix()) }),
-		gauge("orthant_certificate_renewal_timestamp_seconds", "When it is due for renewal. Alert if that is long past.",
-			func() float64 { return float64(n.Credential().RenewAt().Unix()) }),
-		gauge("orthant_issuer_expiry_timestamp_seconds", "When its issuer expires.",
-			func() float64 { return float64(n.Credential().IssuerExpires().Unix()) }),
-		gauge("orthant_root_expiry_timestamp_seconds", "When the root expires.",
-			func() float64 { return float64(n.Credential().Trust().Root().NotAfter.Unix()) }),
-		gauge("orthant_revocation_list_number", "The number of the revocation list in force.", func() float64 { return float64(n.view.Edition()) }),
-		gauge("orthant_policy_version", "The version of the policy in force.", func() float64 { return float64(n.State().Policy().Version) }),
+		monitor.Gauge("orthant_revocation_list_number", "The number of the revocation list in force.", func() float64 { return float64(n.view.Edition()) }),
+		monitor.Gauge("orthant_policy_version", "The version of the policy in force.", func() float64 { return float64(n.State().Policy().Version) }),
 	)
 	return m
 }
@@ -112,26 +88,5 @@ func methodName(method transport.Method) string {
 
 // Monitor serves /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
 func (n *Node) Monitor(ctx context.Context, l net.Listener) error {
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := n.Ready(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ready")
-	})
-	routes.Handle("GET /metrics", promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{}))
-	server := &http.Server{
-		Handler:        routes,
-		ReadTimeout:    monitorTimeout,
-		WriteTimeout:   monitorTimeout,
-		MaxHeaderBytes: monitorHeaderBytes,
-		ErrorLog:       slog.NewLogLogger(n.log.Handler(), slog.LevelWarn),
-	}
-	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(netutil.LimitListener(l, monitorConnections)); !errors.Is(err, http.ErrServerClosed) {
-		return fmt.Errorf("serve the monitor: %w", err)
-	}
-	return nil
+	return monitor.Serve(ctx, l, n.metrics.registry, n.Ready, n.log)
 }
