@@ -31,7 +31,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		pebble, raft = "github.com/cockroachdb/pebble", "go.etcd.io/raft"
 		quic         = "github.com/quic-go/"
 	)
-	testOnly := []string{"./internal/attack", "./internal/testnet", "./internal/pkitest", "./internal/nstest"}
+	testOnly := []string{"./internal/attack", "./internal/testnet", "./internal/pkitest", "./internal/nstest", "./internal/shelltest"}
 	deps := list(t, "Deps")
 	for name, barred := range map[string][]string{
 		"./pki":        {"./acl", "./audit", "./auth", "./overlay", "./reputation", "./transport", "./internal/wire", cfssl},

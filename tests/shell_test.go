@@ -1,28 +1,19 @@
 package tests
 
 import (
-	"bytes"
-	"context"
 	"errors"
-	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"example.com/orthant/internal/disk/disktest"
-	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/shelltest"
 )
-
-// No wait of a passing test comes near this.
-const patience = 2 * time.Minute
 
 // shell runs command lines in a directory of its own, as an operator would.
 type shell struct {
@@ -34,37 +25,21 @@ func newShell(t testing.TB) *shell { return &shell{t, t.TempDir()} }
 
 func (s *shell) path(names ...string) string { return filepath.Join(s.dir, filepath.Join(names...)) }
 
+func (s *shell) lines() shelltest.Shell { return shelltest.Shell{T: s.t, Dir: s.dir} }
+
 func (s *shell) try(line string) (stdout, stderr string, status int) {
 	s.t.Helper()
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
-	defer cancel()
-	var out, complaints bytes.Buffer
-	cmd := exec.CommandContext(ctx, "sh", "-ec", line) //nolint:gosec // the tests' own lines
-	cmd.Dir, cmd.Stdout, cmd.Stderr = s.dir, &out, &complaints
-	// A line that overruns is ended with all that it started.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	if err := cmd.Run(); cmd.ProcessState == nil || ctx.Err() != nil {
-		s.t.Fatalf("%s: %v\n%s", line, err, &complaints)
-	}
-	return out.String(), complaints.String(), cmd.ProcessState.ExitCode()
+	return s.lines().Try(line)
 }
 
-// run returns the output of a line that must succeed without a complaint.
 func (s *shell) run(line string) string {
 	s.t.Helper()
-	stdout, stderr, status := s.try(line)
-	if status != 0 || stderr != "" {
-		s.t.Fatalf("%s: status %d\n%s", line, status, stderr)
-	}
-	return stdout
+	return s.lines().Run(line)
 }
 
 func (s *shell) want(line, output string) {
 	s.t.Helper()
-	if got := s.run(line); got != output {
-		s.t.Fatalf("%s: got %q, want %q", line, got, output)
-	}
+	s.lines().Want(line, output)
 }
 
 var causeAndHint = regexp.MustCompile(`^peer: ([^A-Z\n].*)\n(hint: .+\n)?$`)
@@ -88,13 +63,7 @@ func (s *shell) refused(status int, cause, line string, watched ...string) {
 
 func (s *shell) await(what string, done func() bool) {
 	s.t.Helper()
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
-	defer cancel()
-	for !done() {
-		if !fanout.Sleep(ctx, 20*time.Millisecond) {
-			s.t.Fatalf("gave up waiting for %s", what)
-		}
-	}
+	s.lines().Await(what, done)
 }
 
 // server is a process that runs until it is signalled or the test ends.
@@ -165,22 +134,4 @@ func (s *server) wait() error {
 	return s.err
 }
 
-var portsTried atomic.Int32
-
-// freeAddress picks from below the range that the system hands out, so the port is
-// still free when a server binds it, and when that restarts.
-func freeAddress(t testing.TB) string {
-	t.Helper()
-	for range 1000 {
-		address := fmt.Sprint("127.0.0.1:", 10000+os.Getpid()%100*200+int(portsTried.Add(1))%200)
-		if tcp, err := net.Listen("tcp", address); err == nil {
-			udp, err := net.ListenPacket("udp", address)
-			if faulttest.Must(t, tcp.Close()); err == nil {
-				faulttest.Must(t, udp.Close())
-				return address
-			}
-		}
-	}
-	t.Fatal("no port is free")
-	return ""
-}
+var freeAddress = shelltest.FreeAddress
