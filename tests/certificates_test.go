@@ -117,11 +117,13 @@ func TestTheDoctor(t *testing.T) {
 	findings := func() (all []string) {
 		for line := range strings.Lines(c.run("peer doctor --dir alice --json")) {
 			check := fields(t, line, "check level detail hint")
-			all = append(all, strings.ReplaceAll(check["check"]+" "+check["level"], `"`, ""))
+			if name := check["check"]; name != `"udp"` && name != `"disk"` { // those depend on the machine
+				all = append(all, strings.ReplaceAll(name+" "+check["level"], `"`, ""))
+			}
 		}
 		return all
 	}
-	want := []string{"certificate ok", "issuer ok", "root ok", "ca ok", "peer ok"}
+	want := []string{"certificate ok", "issuer ok", "root ok", "ca ok", "peer ok", "files ok"}
 	if got := findings(); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
