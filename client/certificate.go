@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -28,6 +29,21 @@ func Renew(ctx context.Context, dir, passphrase string) (expires time.Time, _ er
 		return expires, err
 	}
 	return keeper.Self().Identity().Expires, nil
+}
+
+// Credential returns the client's own, as it is now. It may have expired or been revoked.
+func (c *Client) Credential() *pki.Credential { return c.keeper.Self() }
+
+// ServerCertificate has the CA certify a gateway's HTTPS server, for the hosts that "ca token" was
+// given. Call it again well within half the certificate's life. If the CA does not answer, it
+// returns with the error the last certificate, which the directory keeps, or nil if that has expired.
+func (c *Client) ServerCertificate(ctx context.Context) (*tls.Certificate, error) {
+	end, err := c.begin()
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	return c.keeper.ServerCertificate(ctx)
 }
 
 // PushCRL hands the peers what "ca crl" has printed, for when they cannot reach the CA. Any

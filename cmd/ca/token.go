@@ -51,6 +51,7 @@ func tokenCommand() *cobra.Command {
 		Args:  cobra.ExactArgs(1),
 	}
 	dir, invite := directoryFlags(cmd), invitationFlags(cmd)
+	hosts := cmd.Flags().StringSlice("host", nil, "a `name` or address for a gateway's HTTPS certificate; repeat it for several (default: loopback)")
 	var ttl time.Duration
 	cli.DurationVar(cmd.Flags(), &ttl, "ttl", time.Hour, "how long the token can be used")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -58,7 +59,7 @@ func tokenCommand() *cobra.Command {
 		if err := cmp.Or(err, aboveZero(ttl)); err != nil {
 			return err
 		}
-		invitation.TTL = ttl
+		invitation.TTL, invitation.Hosts = ttl, *hosts
 		ca, err := dir.open()
 		if err != nil {
 			return err

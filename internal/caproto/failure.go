@@ -2,10 +2,10 @@ package caproto
 
 import (
 	"errors"
-	"net/http"
 	"time"
 
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/web"
 )
 
 // A caller is never told to stay away for longer.
@@ -37,24 +37,7 @@ func FailureOf(err error) Failure {
 }
 
 // Status returns the HTTP status that goes with f.
-func (f Failure) Status() int {
-	switch f.Kind {
-	case fault.Invalid:
-		return http.StatusBadRequest
-	case fault.NotFound:
-		return http.StatusNotFound
-	case fault.Denied:
-		return http.StatusForbidden
-	case fault.Unavailable:
-		return http.StatusServiceUnavailable
-	case fault.Conflict:
-		return http.StatusPreconditionFailed
-	case fault.Unverified:
-		return http.StatusBadGateway
-	default:
-		return http.StatusInternalServerError
-	}
-}
+func (f Failure) Status() int { return web.Status(f.Kind) }
 
 // ErrorOf returns the error in a reply whose status is not 200.
 func ErrorOf(status int, body []byte) error {

@@ -20,6 +20,8 @@ const (
 	EnrollPath = "/v1/enroll"
 	// RenewPath takes a RenewRequest from an enrolled identity, and answers the same.
 	RenewPath = "/v1/renew"
+	// HTTPSPath is the same for a gateway's server, whose key is in the request.
+	HTTPSPath = "/v1/https"
 )
 
 // Limits, in bytes.

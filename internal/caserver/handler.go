@@ -9,16 +9,14 @@ import (
 	"log"
 	"net/http"
 	"net/netip"
-	"slices"
 	"strconv"
-	"strings"
-	"syscall"
 	"time"
 
 	"example.com/orthant/auth"
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/inbox"
+	"example.com/orthant/internal/web"
 	"example.com/orthant/pki"
 )
 
@@ -105,17 +103,12 @@ func (s *server) handler(answer func(*http.Request) ([]byte, error)) http.Handle
 func (s *server) screened(routes http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		next := routes
-		if err := s.mirror.State().Settings().Screen(remoteOf(r)); err != nil {
+		if err := s.mirror.State().Settings().Screen(web.Remote(r).Addr()); err != nil {
 			s.noteRefusal(r, "", err)
 			next = s.handler(func(*http.Request) ([]byte, error) { return nil, err })
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-func remoteOf(r *http.Request) netip.Addr {
-	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // zero for a listener that is not IP
-	return remote.Addr()
 }
 
 func readBody(r *http.Request, limit int64) ([]byte, error) {
@@ -129,24 +122,10 @@ func readBody(r *http.Request, limit int64) ([]byte, error) {
 	return body, nil
 }
 
-// httpLog takes the lines of net/http, most of which are failed handshakes.
-func (s *server) httpLog() *log.Logger { return log.New(httpLines{s}, "", 0) }
-
-type httpLines struct{ server *server }
-
-func (h httpLines) Write(line []byte) (int, error) {
-	// A health check connects and hangs up, which is no news.
-	text := strings.TrimSpace(string(line))
-	if slices.ContainsFunc([]string{": EOF", syscall.ECONNRESET.Error(), syscall.EPIPE.Error()}, func(end string) bool { return strings.HasSuffix(text, end) }) {
-		return len(line), nil
-	}
-	if rest, isHandshake := strings.CutPrefix(text, "http: TLS handshake error from "); isHandshake {
-		address, cause, _ := strings.Cut(rest, ": ")
-		remote, _ := netip.ParseAddrPort(address) // zero for a listener that is not IP
-		h.server.trail.Stranger(remote, errors.New(cause))
-	}
-	if h.server.refusals.Allow() {
-		h.server.log.Warn("connection failed", "error", text)
-	}
-	return len(line), nil
+func (s *server) httpLog() *log.Logger {
+	return web.ErrorLog(func(remote netip.AddrPort, cause error) { s.trail.Stranger(remote, cause) }, func(line string) {
+		if s.refusals.Allow() {
+			s.log.Warn("connection failed", "error", line)
+		}
+	})
 }

@@ -17,6 +17,7 @@ import (
 	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/loghost"
+	"example.com/orthant/internal/web"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki/authority"
 	"example.com/orthant/transport"
@@ -46,6 +47,7 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 	}
 	s.routes.Handle("POST "+caproto.EnrollPath, s.handler(s.sparingly(s.enroll)))
 	s.routes.Handle("POST "+caproto.RenewPath, s.identified(caproto.MaxEnrollRequest, s.renew))
+	s.routes.Handle("POST "+caproto.HTTPSPath, s.authenticated(caproto.MaxEnrollRequest, s.certifyHTTPS))
 	s.routes.Handle("POST "+wire.RouteBulletin, s.identified(caproto.MaxEnrollReply, s.bulletin))
 	s.routes.Handle("POST "+wire.RouteSync, s.authenticated(transport.MaxPipelined, s.sync))
 	s.routes.Handle("POST "+wire.RouteReport, s.authenticated(transport.MaxPipelined, s.report))
@@ -63,7 +65,7 @@ func newServer(a *authority.Authority, log *slog.Logger) *server {
 func (s *server) sparingly(attempt func(*http.Request) ([]byte, error)) func(*http.Request) ([]byte, error) {
 	allowed := limit.Rate{PerSecond: failuresPerSecond, Burst: failuresAtOnce}
 	return func(r *http.Request) ([]byte, error) {
-		source := limit.Source(remoteOf(r))
+		source := limit.Source(web.Remote(r).Addr())
 		if wait := s.attempts.Wait(source, allowed, 1, time.Now()); wait > 0 {
 			return nil, fault.Unavailable.Errorf("too many enrolments from %s have failed", source).WithRetryAfter(wait)
 		}
@@ -109,6 +111,18 @@ func (s *server) renew(ctx context.Context, caller caller, body []byte) ([]byte,
 	}
 	s.log.Info("renewed", "name", enrolment.Name, "expires", enrolment.Expires, "remote", caller.remote)
 	return s.replyWith(enrolment)
+}
+
+func (s *server) certifyHTTPS(ctx context.Context, caller caller, body []byte) ([]byte, error) {
+	var request caproto.RenewRequest
+	if err := caproto.Decode("the request", body, &request); err != nil {
+		return nil, err
+	}
+	chain, err := s.authority.CertifyHTTPS(ctx, caller.Identity, request.CSR, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(caproto.EnrollReply{Version: caproto.Version, Chain: chain})
 }
 
 func (s *server) replyWith(enrolment authority.Enrolment) ([]byte, error) {

@@ -65,18 +65,25 @@ func (k *Keeper) Renew(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	body, err := json.Marshal(caproto.RenewRequest{Version: caproto.Version, CSR: csr})
+	reply, err := k.certify(ctx, caproto.RenewPath, csr)
 	if err != nil {
 		return err
 	}
-	if body, err = k.ca.Post(ctx, caproto.RenewPath, body, caproto.MaxEnrollReply); err != nil {
-		return err
-	}
-	var reply caproto.EnrollReply
-	if err := caproto.Decode("the ca's reply", body, &reply); err != nil {
-		return fault.Unverified.Errorf("%w", err)
-	}
 	return k.Accept(ctx, reply)
+}
+
+func (k *Keeper) certify(ctx context.Context, path string, csr []byte) (reply caproto.EnrollReply, _ error) {
+	body, err := json.Marshal(caproto.RenewRequest{Version: caproto.Version, CSR: csr})
+	if err != nil {
+		return reply, err
+	}
+	if body, err = k.ca.Post(ctx, path, body, caproto.MaxEnrollReply); err != nil {
+		return reply, err
+	}
+	if err := caproto.Decode("the ca's reply", body, &reply); err != nil {
+		return reply, fault.Unverified.Errorf("%w", err)
+	}
+	return reply, nil
 }
 
 // Run renews the certificate whenever that is due, until ctx ends.

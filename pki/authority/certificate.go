@@ -60,8 +60,6 @@ func (p profile) numbered(generation int) profile {
 
 // An identity has no host name, so no HTTPS client takes it for a server.
 func identityProfile(cluster pki.Name, invitation Invitation, key pki.PublicKey) profile {
-	var random [8]byte
-	rand.Read(random[:])
 	names := []csr.Name{{O: string(cluster), L: string(invitation.Zone)}}
 	for _, group := range invitation.Groups {
 		names = append(names, csr.Name{OU: string(group)})
@@ -71,8 +69,26 @@ func identityProfile(cluster pki.Name, invitation Invitation, key pki.PublicKey)
 		altNames: []string{fmt.Sprintf("spiffe://%s/%s/%s", cluster, invitation.Role, invitation.Name)},
 		usages:   []string{"digital signature", "client auth", "server auth"},
 		lifetime: invitation.CertTTL,
-		serial:   key.ID().Serial(random),
+		serial:   serialFor(key),
 	}
+}
+
+// It has no URI and is not for clients, so it can pass neither for the CA nor for an identity.
+func httpsProfile(cluster pki.Name, gateway Enrolment, lifetime time.Duration) profile {
+	return profile{
+		subject:  signer.Subject{CN: "orthant gateway", Names: []csr.Name{{O: string(cluster)}}},
+		altNames: gateway.Hosts,
+		usages:   []string{"digital signature", "server auth"},
+		lifetime: lifetime,
+		serial:   serialFor(gateway.Key),
+	}
+}
+
+// serialFor returns a new serial number, whose revocation is that of an identity's key.
+func serialFor(key pki.PublicKey) *big.Int {
+	var random [8]byte
+	rand.Read(random[:])
+	return key.ID().Serial(random)
 }
 
 func serverProfile(cluster pki.Name, host string) profile {

@@ -180,6 +180,7 @@ func (a *Authority) admit(
 		EncryptionKey:          request.EncryptionKey,
 		EncryptionKeySignature: request.EncryptionKeySignature,
 		CertTTLMS:              invitation.CertTTL.Milliseconds(),
+		Hosts:                  invitation.Hosts,
 	}
 	enrolment, err := a.enrolmentOf(invitation.Name, r)
 	if err != nil {

@@ -18,8 +18,9 @@ type Enrolment struct {
 	EncryptionKey          []byte
 	EncryptionKeySignature []byte
 	Revoked                bool
-	Reason                 string // for that, if one was given
-	Recalled               bool   // from the ledger, and not readmitted yet
+	Reason                 string   // for that, if one was given
+	Recalled               bool     // from the ledger, and not readmitted yet
+	Hosts                  []string // that a gateway's HTTPS certificate names
 }
 
 // Names returns the enrolled names in order, at the cost of listing one folder.
@@ -124,6 +125,9 @@ func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, err
 	if err := trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, r.EncryptionKey, r.EncryptionKeySignature); err != nil {
 		return Enrolment{}, err
 	}
+	if identity.Role == pki.Gateway {
+		r.Hosts = hostsOrLoopback(r.Hosts)
+	}
 	return Enrolment{
 		Identity:               identity,
 		Chain:                  r.Chain,
@@ -132,5 +136,6 @@ func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, err
 		Revoked:                trust.Revokes(identity.Key.ID()),
 		Reason:                 r.Reason,
 		Recalled:               r.Recalled,
+		Hosts:                  r.Hosts,
 	}, nil
 }

@@ -24,6 +24,7 @@ type Invitation struct {
 	TTL     time.Duration // of the token; an hour if zero
 	CertTTL time.Duration // of the certificate, from enrolment; 30 days if zero
 	Replace bool          // give an enrolled name a new key, and revoke its old one then
+	Hosts   []string      // that a gateway's HTTPS certificate names; loopback if empty
 }
 
 // OpenInvitation is an invitation whose token can still be used.
@@ -62,6 +63,7 @@ func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, 
 		Role:      invitation.Role,
 		Groups:    invitation.Groups,
 		Zone:      invitation.Zone,
+		Hosts:     invitation.Hosts,
 		CertTTLMS: invitation.CertTTL.Milliseconds(),
 		Created:   now.UTC(),
 		Replaces:  holder.key(),
@@ -74,10 +76,13 @@ func (a *Authority) Invite(invitation Invitation, now time.Time) (token string, 
 }
 
 // complete fills in the defaults, and checks the result.
-func (i *Invitation) complete(e *edition, now time.Time) error {
+func (i *Invitation) complete(e *edition, now time.Time) (err error) {
 	i.TTL, i.CertTTL = cmp.Or(i.TTL, defaultTokenTTL), cmp.Or(i.CertTTL, defaultCertTTL)
 	i.Groups = slices.Compact(slices.Sorted(slices.Values(i.Groups)))
 	if err := i.check(); err != nil {
+		return err
+	}
+	if i.Hosts, err = parseHosts(i.Name, i.Role, i.Hosts); err != nil {
 		return err
 	}
 	if end := e.issuer().NotAfter; now.Add(i.CertTTL).After(end) {
@@ -179,6 +184,7 @@ func (a *Authority) readToken(hash string) (*OpenInvitation, error) {
 		Role:    r.Role,
 		Groups:  r.Groups,
 		Zone:    r.Zone,
+		Hosts:   r.Hosts,
 		TTL:     r.Expires.Sub(r.Created),
 		CertTTL: time.Duration(r.CertTTLMS) * time.Millisecond,
 		Replace: r.Replaces != nil,

@@ -17,6 +17,12 @@ const (
 	maxValid  = 16
 	maxReason = 200
 
+	// Browsers consult no private revocation list, and some refuse long lives.
+	maxHTTPSLifetime = 90 * day
+	// Each change of a gateway's hosts or of the issuer makes one more, and a revocation lists them all.
+	maxValidHTTPS = 64
+	maxHosts      = 64
+
 	defaultURL      = "https://127.0.0.1:7400"
 	defaultTokenTTL = time.Hour
 	defaultCertTTL  = 30 * day

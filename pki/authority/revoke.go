@@ -62,7 +62,7 @@ func (a *Authority) revoke(ctx context.Context, e *edition, holder *nameHolder, 
 		return err
 	}
 	var serials []*big.Int
-	for _, certificate := range holder.certificates() {
+	for _, certificate := range slices.Concat(holder.stored.HTTPS.Valid, holder.certificates()) {
 		serials = append(serials, new(big.Int).SetBytes(certificate.Serial))
 	}
 	// Peers go by the key, and a serial number need not have named it.

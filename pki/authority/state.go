@@ -32,6 +32,7 @@ type tokenRecord struct {
 	Role      pki.Role   `json:"role"`
 	Groups    []pki.Name `json:"groups,omitempty"`
 	Zone      pki.Name   `json:"zone,omitempty"`
+	Hosts     []string   `json:"hosts,omitempty"`
 	CertTTLMS int64      `json:"cert_ttl_ms"`
 	Created   time.Time  `json:"created"`
 	Expires   time.Time  `json:"expires"`
@@ -52,6 +53,8 @@ type identityRecord struct {
 	ReadmitUntil time.Time           `json:"readmit_until,omitzero"`
 	Recalled     bool                `json:"recalled,omitempty"`
 	Reason       string              `json:"revocation_reason,omitempty"`
+	Hosts        []string            `json:"hosts,omitempty"`
+	HTTPS        httpsRecord         `json:"https,omitzero"`
 }
 
 type certificateRecord struct {

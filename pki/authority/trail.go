@@ -24,6 +24,9 @@ func (i Invitation) describe() string {
 	if len(i.Groups) > 0 {
 		text += fmt.Sprint(" in ", i.Groups)
 	}
+	if len(i.Hosts) > 0 {
+		text += fmt.Sprint(" for ", i.Hosts)
+	}
 	if i.Replace {
 		text += ", in place of its present key"
 	}
