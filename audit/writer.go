@@ -113,7 +113,7 @@ func (l *Log) fail(cause error) {
 func unwritable(cause error) error {
 	err := fault.Unavailable.Errorf("audit log cannot write: %s", firstLine(cause))
 	if errors.Is(cause, syscall.ENOSPC) || errors.Is(cause, syscall.EDQUOT) {
-		return err.WithHint("free some space on that volume, and the log resumes by itself")
+		return err.WithHint("free some space on that volume, and the log resumes by itself").WithNoSpace(true)
 	}
 	return err
 }

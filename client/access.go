@@ -52,6 +52,46 @@ func (c *Client) Ungrant(ctx context.Context, key string, access Access) error {
 	return c.changeList(ctx, key, access, acl.List.Without)
 }
 
+// SetAccess replaces each side of a key's list that is not nil, and is otherwise as [Client.Grant].
+func (c *Client) SetAccess(ctx context.Context, key string, access Access) error {
+	widened := false
+	err := c.changeList(ctx, key, access, func(old, named acl.List) acl.List {
+		widened = len(named.Without(old).Readers) > 0
+		return access.keeping(old, named)
+	})
+	if err != nil || !widened || c.grantsBlind() {
+		return err
+	}
+	return halfGranted(c.rewrap(ctx, key, access.Readers))
+}
+
+// keeping returns named, with the sides of old that a leaves nil.
+func (a Access) keeping(old, named acl.List) acl.List {
+	if a.Readers == nil {
+		named.Readers = old.Readers
+	}
+	if a.Writers == nil {
+		named.Writers = old.Writers
+	}
+	return named
+}
+
+// AccessOf is [Client.Stat] for a key that need not have a value. It leaves out all that describes one.
+func (c *Client) AccessOf(ctx context.Context, key string) (info Info, err error) {
+	err = c.operate(key, func(key acl.Key, op *quorum.Operation) (err error) {
+		if c.grantsBlind() {
+			_, err = op.Prepare(ctx, wire.Kind_KIND_ACCESS)
+		} else {
+			_, err = op.Read(ctx, false)
+		}
+		if err == nil {
+			info = c.describeKey(key, op.List())
+		}
+		return err
+	})
+	return info, err
+}
+
 // GrantPrefix is [Client.Grant] for every key that starts with prefix, now or
 // later. It goes in the ledger, where every enrolled identity can see it. If it
 // names readers, it lists the prefix and rewraps each sealed value there.

@@ -124,5 +124,7 @@ func (c *Client) readLogs(ctx context.Context, nodes []string, use func(*trail.R
 	if err != nil {
 		return err
 	}
-	return use(trail.NewReading(c.view, names, results.of))
+	reading := trail.NewReading(c.view, names, results.of)
+	reading.Proof = c.auditProof()
+	return use(reading)
 }

@@ -25,12 +25,14 @@ import (
 	"time"
 
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/witness"
 	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
 	"example.com/orthant/transport"
 )
 
@@ -57,9 +59,13 @@ type Client struct {
 	keeper      *enroll.Keeper
 	view        *cluster.View
 	quorum      *quorum.Client
+	scores      *reputation.Table
 	trail       *loghost.Host // of a gateway, or nil
 	route       Route
 	consistency Consistency
+	mandate     mandate // of a client from As
+	refreshes   *refreshes
+	tokenClock  *delegation.Clock
 
 	open  *sync.RWMutex // read-locked by each operation
 	close func() error
@@ -142,8 +148,9 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		Seeds: config.Peers, LAN: config.LAN, Route: config.Route.ways(),
 	})
 	c := &Client{
-		dir: config.Dir, keeper: keeper, view: view, quorum: quorum.New(view), trail: trail,
+		dir: config.Dir, keeper: keeper, view: view, quorum: quorum.New(view), scores: scores.Table, trail: trail,
 		route: config.Route, consistency: config.Consistency, open: &sync.RWMutex{},
+		refreshes: &refreshes{turn: make(chan struct{}, 1)}, tokenClock: &delegation.Clock{},
 	}
 	var loops sync.WaitGroup
 	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
@@ -164,6 +171,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 		return nil, err
 	}
 	if trail != nil {
+		trail.Honour(c.principalOf)
 		loops.Go(func() { trail.KeepTending(life, view.State, log) })
 		loops.Go(func() { witness.KeepAttending(life, view, log) })
 	}
@@ -172,7 +180,7 @@ func connect(ctx context.Context, config Config, credential *pki.Credential) (*C
 
 // Name returns the name of the client's identity, or of the user for whom it acts. That
 // owns the keys that start with the name and a slash.
-func (c *Client) Name() string { return string(cmp.Or(c.quorum.Agency().User, c.view.Name())) }
+func (c *Client) Name() string { return string(cmp.Or(c.mandate.user.Name, c.view.Name())) }
 
 // Close waits for running operations, gives the last writes a moment to reach the
 // replicas beyond their quorum, and ends all sessions.

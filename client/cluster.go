@@ -42,6 +42,9 @@ func settingsIn(state *ledger.State) Settings {
 	return settings
 }
 
+// Settings returns them as the client last heard, without asking a peer.
+func (c *Client) Settings() Settings { return settingsIn(c.view.State()) }
+
 // onCluster runs an operation on a ledger that has just been refreshed.
 func (c *Client) onCluster(ctx context.Context, run func(context.Context) error) error {
 	end, err := c.begin()

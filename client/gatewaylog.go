@@ -1,20 +1,21 @@
 package client
 
 import (
+	"context"
 	"errors"
 	"net/netip"
 	"path/filepath"
 
 	"example.com/orthant/audit"
-	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/loghost"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
 
 // AuditLog returns the gateway's own log, or nil unless [Config.AuditLog] is set. The client
-// records there each token that [Client.As] is shown, and closes it.
+// records there each token that [Client.As] is shown, once a minute, and closes it.
 func (c *Client) AuditLog() *audit.Log {
 	if c.trail == nil {
 		return nil
@@ -45,16 +46,18 @@ func closeTrail(trail *loghost.Host) error {
 }
 
 // logToken fails if the token has, or if the log cannot say that it was taken.
-func (c *Client) logToken(user cluster.Principal, refusal error) error {
+func (c *Client) logToken(ctx context.Context, given mandate, refusal error) error {
+	remote, _ := netip.ParseAddrPort(inbox.Remote(ctx)) // zero if the caller has not said
 	switch {
-	case c.trail == nil || errors.Is(refusal, fault.Unavailable):
+	case c.trail == nil || refusal != nil && !errors.Is(refusal, fault.Denied):
 	case refusal != nil:
 		// Anyone can make up tokens, so those count as strangers do.
-		c.trail.Stranger(netip.AddrPort{}, refusal)
+		c.trail.Stranger(remote, refusal)
 	default:
-		return c.trail.Append(audit.Event{
-			Action: "delegate", Subject: user.Name, Gateway: c.view.Name(), Key: string(user.Delegation.Prefix),
-			Outcome: audit.Allow, Reason: "token " + user.Delegation.ID.String(),
+		token := tokenOf(given.parts)
+		return c.trail.Sparingly(token.ID+" "+remote.Addr().String(), audit.Event{
+			Action: "delegate", Subject: given.user.Name, Gateway: c.view.Name(), Key: token.Prefix,
+			Outcome: audit.Allow, Reason: "token " + token.ID, Remote: inbox.Remote(ctx),
 		})
 	}
 	return refusal

@@ -38,24 +38,20 @@ type PrefixGrant struct {
 }
 
 func (c *Client) describe(r *record.Record, list acl.List) Info {
+	info := c.describeKey(r.Key, list)
+	info.Writer, info.OnBehalfOf, info.Signature = string(r.Writer), string(c.view.UserOf(r)), bytes.Clone(r.Wire().GetSignature())
+	info.Version, info.Time, info.Expires = r.Version(), r.Time, r.Expires
+	info.SHA256, info.Size, info.Sealed, info.ContentType = r.Content.SHA256, r.Content.Size, r.Content.Sealed, r.ContentType
+	return info
+}
+
+func (c *Client) describeKey(key acl.Key, list acl.List) Info {
 	state := c.view.State()
 	info := Info{
-		Key:         string(r.Key),
-		Owner:       string(r.Key.Owner()),
-		Access:      accessOf(list),
-		Writer:      string(r.Writer),
-		OnBehalfOf:  string(c.view.UserOf(r)),
-		Version:     r.Version(),
-		SHA256:      r.Content.SHA256,
-		Size:        r.Content.Size,
-		Expires:     r.Expires,
-		Sealed:      r.Content.Sealed,
-		ContentType: r.ContentType,
-		Time:        r.Time,
-		Signature:   bytes.Clone(r.Wire().GetSignature()),
-		Replicas:    nameStrings(state.Groups(overlay.PartitionOf(string(r.Key))).Replicas()),
+		Key: string(key), Owner: string(key.Owner()), Access: accessOf(list),
+		Replicas: nameStrings(state.Groups(overlay.PartitionOf(string(key))).Replicas()),
 	}
-	for _, grant := range state.Grants(r.Key) {
+	for _, grant := range state.Grants(key) {
 		info.Prefixes = append(info.Prefixes, PrefixGrant{string(grant.Prefix), accessOf(grant.List)})
 	}
 	return info

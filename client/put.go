@@ -213,13 +213,7 @@ func (p *put) commit(ctx context.Context) (err error) {
 // commitUnderList first takes those who go off the list, and last adds those who come.
 func (p *put) commitUnderList(ctx context.Context) error {
 	return p.editList(ctx, p.key, p.op, func(old acl.List, set func(acl.List) error) error {
-		wanted := p.named
-		if p.Readers == nil {
-			wanted.Readers = old.Readers
-		}
-		if p.Writers == nil {
-			wanted.Writers = old.Writers
-		}
+		wanted := Access{p.Readers, p.Writers}.keeping(old, p.named)
 		staying := old.Intersect(wanted)
 		if !staying.Equal(old) {
 			if _, err := p.rehearse(ctx); err != nil {

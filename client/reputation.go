@@ -87,7 +87,8 @@ func (c *Client) Reputation(ctx context.Context, subject string) (scores []Score
 }
 
 func (c *Client) scoresAt(ctx context.Context, peer pki.Name, subject string) (scores []Score, _ error) {
-	for request := (&wire.ScoresRequest{Subject: subject}); ; {
+	request := &wire.ScoresRequest{Subject: subject, Delegation: c.auditProof().Wire(), LedgerIndex: c.view.State().Head().Index}
+	for {
 		var page wire.ScoresReply
 		asking, cancel := context.WithTimeout(ctx, scoresTimeout)
 		err := c.view.Call(asking, peer, transport.Data, wire.MethodScores, request, &page)

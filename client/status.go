@@ -10,6 +10,7 @@ import (
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
+	"example.com/orthant/reputation"
 )
 
 // Status is the cluster as one client finds it.
@@ -29,6 +30,16 @@ type Status struct {
 	// Warnings name the peers that are quarantined or badly connected, and the certificates
 	// that need attention, well before they expire.
 	Warnings []string
+	// Certificates are the client's own, the CA's and those of the peers that answered, soonest to expire first.
+	Certificates []Certificate
+}
+
+// Certificate says when one expires.
+type Certificate struct {
+	Name       string
+	Kind       string // its holder's role, or "issuer" or "root"
+	Expires    time.Time
+	NearExpiry bool // its renewal is overdue, or a rotation is due
 }
 
 // Change is a change of layout under way.
@@ -52,6 +63,8 @@ type Peer struct {
 	Load        int       // calls about keys in the last second
 	Full        bool      // it refuses values for lack of space
 	Expires     time.Time // its certificate; zero if it did not answer
+	Score       float64   // what this client makes of it, from 0 to 1
+	Tier        reputation.Tier
 }
 
 // PeerState says how a peer is doing. Later releases may add states.
@@ -90,6 +103,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		Settings:       settingsIn(state),
 		Change:         changeOf(state, results),
 		Stranded:       state.Stranded(),
+		Certificates:   c.certificates(results, time.Now()),
 	}
 	for _, member := range state.Members() {
 		vitals := results[member.Name].vitals
@@ -105,6 +119,8 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			Disputes:    int(vitals.GetDisputes()),
 			Load:        int(vitals.GetLoad()),
 			Full:        vitals.GetFull(),
+			Score:       c.scores.Score(member.Name, time.Now()),
+			Tier:        c.scores.Tier(member.Name, time.Now()),
 		}
 		if vitals.GetExpiresMicros() != 0 {
 			peer.Expires = time.UnixMicro(vitals.GetExpiresMicros()).UTC()
@@ -119,6 +135,25 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	}
 	slices.SortFunc(status.Peers, func(a, b Peer) int { return cmp.Compare(a.Vertex, b.Vertex) })
 	return status, nil
+}
+
+func (c *Client) certificates(results probes, now time.Time) []Certificate {
+	self := c.view.Self()
+	held := func(name pki.Name, role pki.Role, issued, expires time.Time) Certificate {
+		return Certificate{string(name), string(role), expires.UTC(), lifeCheck(name, issued, expires, now).Level != Fine}
+	}
+	ofCA := func(part string, expires time.Time) Certificate {
+		return Certificate{string(self.Trust().Cluster()), part, expires.UTC(), caCheck(part, expires, now, "").Level != Fine}
+	}
+	id := self.Identity()
+	all := []Certificate{held(id.Name, id.Role, id.Issued, id.Expires), ofCA("issuer", self.IssuerExpires()), ofCA("root", self.Trust().Root().NotAfter)}
+	for peer, result := range results {
+		if vitals := result.vitals; vitals.GetExpiresMicros() != 0 && peer != id.Name {
+			all = append(all, held(peer, pki.Peer, time.UnixMicro(vitals.GetIssuedMicros()), time.UnixMicro(vitals.GetExpiresMicros())))
+		}
+	}
+	slices.SortFunc(all, func(a, b Certificate) int { return cmp.Or(a.Expires.Compare(b.Expires), cmp.Compare(a.Name, b.Name)) })
+	return all
 }
 
 func warningsOf(peer Peer, vitals *wire.Vitals) (warnings []string) {

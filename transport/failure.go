@@ -37,6 +37,7 @@ func encodeFailure(err error, maxText int) *sessionpb.Failure {
 		Text:             []byte(printable(err.Error(), maxText)),
 		Hint:             []byte(printable(fault.Hint(err), maxHint)),
 		RetryAfterMicros: micros(min(fault.RetryAfter(err), maxRetryAfter)),
+		NoSpace:          errors.Is(err, fault.ErrNoSpace),
 	}
 }
 
@@ -52,7 +53,8 @@ func decodeFailure(failure *sessionpb.Failure) error {
 	}
 	return kind.Errorf("%s", text).
 		WithHint(printable(string(failure.Hint), maxHint)).
-		WithRetryAfter(duration(failure.RetryAfterMicros, maxRetryAfter))
+		WithRetryAfter(duration(failure.RetryAfterMicros, maxRetryAfter)).
+		WithNoSpace(failure.NoSpace)
 }
 
 // printable returns at most limit bytes of text, with nothing that a terminal

@@ -14,6 +14,7 @@ import (
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/shape"
 )
 
 func clusterCommand() *cobra.Command {
@@ -123,7 +124,7 @@ With --accept-loss they are rebuilt from what is there: their keys may go back t
 			if err != nil && (!needless || !*acceptLoss) {
 				return err
 			}
-			done := recovery{Removed: orEmpty(removed)}
+			done := recovery{Removed: shape.List(removed)}
 			errLoss := done.countStranded(ctx, c, *acceptLoss)
 			if needless && errLoss == nil && done.Abandoned == 0 {
 				return err

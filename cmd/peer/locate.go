@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/shape"
 	"example.com/orthant/overlay"
 )
 
@@ -29,15 +29,10 @@ func locateCommand() *cobra.Command {
 				return err
 			}
 			if *asJSON {
-				return cli.JSONLine(cmd.OutOrStdout(), struct {
-					Key      string   `json:"key"`
-					Replicas []string `json:"replicas"`
-					Holders  []string `json:"holders"`
-					path
-				}{args[0], found.Replicas, orEmpty(found.Holders), pathOf(found.Path)})
+				return cli.JSONLine(cmd.OutOrStdout(), shape.OfLocation(args[0], found))
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "replicas  %s\nholders   %s\npath      %s\n",
-				commas(found.Replicas), cmp.Or(commas(found.Holders), "-"), pathOf(found.Path))
+				commas(found.Replicas), cmp.Or(commas(found.Holders), "-"), shape.OfPath(found.Path))
 			return err
 		})
 	}
@@ -54,33 +49,11 @@ func routeCommand() *cobra.Command {
 			case err != nil:
 				return err
 			case *asJSON:
-				return cli.JSONLine(cmd.OutOrStdout(), pathOf(hops))
+				return cli.JSONLine(cmd.OutOrStdout(), shape.OfPath(hops))
 			}
-			_, err = fmt.Fprintln(cmd.OutOrStdout(), pathOf(hops))
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), shape.OfPath(hops))
 			return err
 		})
 	}
 	return cmd
-}
-
-// path is how locate and route print hops.
-type path struct {
-	Vertices []string `json:"path"`
-	Peers    []string `json:"peers"`
-}
-
-func pathOf(hops []client.Hop) path {
-	p := path{[]string{}, []string{}}
-	for _, hop := range hops {
-		p.Vertices, p.Peers = append(p.Vertices, hop.Vertex), append(p.Peers, hop.Name)
-	}
-	return p
-}
-
-func (p path) String() string {
-	steps := make([]string, len(p.Peers))
-	for i, peer := range p.Peers {
-		steps[i] = fmt.Sprintf("%s (%s)", p.Vertices[i], peer)
-	}
-	return strings.Join(steps, " -> ")
 }

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"encoding/hex"
 	"fmt"
 	"io"
 	"time"
@@ -13,6 +12,7 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/shape"
 )
 
 func lsCommand() *cobra.Command {
@@ -52,15 +52,5 @@ func printEntry(out io.Writer, entry client.Entry, asJSON bool) error {
 		_, err := fmt.Fprintf(out, "%s  %13d  %s\n", entry.Time.UTC().Format(time.RFC3339), entry.Size, cli.Printable(entry.Key))
 		return err
 	}
-	return cli.JSONLine(out, struct {
-		Key         string  `json:"key"`
-		Size        int64   `json:"size"`
-		Version     string  `json:"version"`
-		Writer      string  `json:"writer"`
-		SHA256      string  `json:"sha256"`
-		ContentType string  `json:"content_type"`
-		Time        string  `json:"time"`
-		Expires     *string `json:"expires"`
-		Sealed      bool    `json:"sealed"`
-	}{entry.Key, entry.Size, entry.Version, entry.Writer, hex.EncodeToString(entry.SHA256[:]), entry.ContentType, instant(entry.Time), expiry(entry.Expires), entry.Sealed})
+	return cli.JSONLine(out, shape.OfEntry(entry))
 }

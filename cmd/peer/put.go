@@ -16,6 +16,7 @@ import (
 	"example.com/orthant/internal/folder"
 	"example.com/orthant/internal/progress"
 	"example.com/orthant/internal/record"
+	"example.com/orthant/internal/shape"
 )
 
 func putCommand() *cobra.Command {
@@ -115,7 +116,7 @@ func (p *putter) put(ctx context.Context, c *client.Client, key string, value io
 	if err != nil || !*p.asJSON {
 		return err
 	}
-	return bar.Aside(func() error { return cli.JSONLine(p.cmd.OutOrStdout(), describe(info)) })
+	return bar.Aside(func() error { return cli.JSONLine(p.cmd.OutOrStdout(), shape.OfInfo(info)) })
 }
 
 func sizeToPut(input cli.Input) (int64, error) {

@@ -11,6 +11,7 @@ import (
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/enroll"
+	"example.com/orthant/internal/shape"
 	"example.com/orthant/internal/textfile"
 	"example.com/orthant/pki"
 )
@@ -39,7 +40,7 @@ func renewCommand() *cobra.Command {
 		if err != nil || !*asJSON || *request {
 			return err
 		}
-		return cli.JSONLine(cmd.OutOrStdout(), map[string]string{"expires": instant(expires)})
+		return cli.JSONLine(cmd.OutOrStdout(), map[string]string{"expires": shape.Instant(expires)})
 	}
 	return cmd
 }

@@ -12,28 +12,8 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
-	"example.com/orthant/reputation"
+	"example.com/orthant/internal/shape"
 )
-
-// score is one line of what reputation prints.
-type score struct {
-	Observer        string          `json:"observer"`
-	Subject         string          `json:"subject"`
-	Score           float64         `json:"score"`
-	Tier            reputation.Tier `json:"tier"`
-	Reason          string          `json:"reason"`
-	BlockedUntil    *string         `json:"blocked_until"`
-	Offences        int             `json:"offences"`
-	Evidence        []incident      `json:"evidence"`
-	ChecksPassed    int             `json:"checks_passed"`
-	ChecksUnsettled int             `json:"checks_unsettled"`
-}
-
-type incident struct {
-	Time    string             `json:"time"`
-	Offence reputation.Offence `json:"offence"`
-	Detail  string             `json:"detail"`
-}
 
 func reputationCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -69,24 +49,9 @@ func pardonCommand() *cobra.Command {
 	return cmd
 }
 
-// reasonFor says in a few words what is behind a score.
-func reasonFor(s client.Score) string {
-	switch {
-	case len(s.Evidence) > 0:
-		return s.Evidence[len(s.Evidence)-1].String()
-	case s.ChecksUnsettled > 1:
-		return fmt.Sprintf("no offence, but the last %d spot checks were not settled", s.ChecksUnsettled)
-	}
-	return "no offence"
-}
-
 func printScoreLines(w io.Writer, scores []client.Score) error {
 	for _, s := range scores {
-		line := score{s.Observer, s.Subject, s.Score, s.Tier, reasonFor(s), expiry(s.BlockedUntil), s.Offences, []incident{}, s.ChecksPassed, s.ChecksUnsettled}
-		for _, e := range s.Evidence {
-			line.Evidence = append(line.Evidence, incident{e.Time.Format(time.RFC3339), e.Offence, e.Detail})
-		}
-		if err := cli.JSONLine(w, line); err != nil {
+		if err := cli.JSONLine(w, shape.OfScore(s)); err != nil {
 			return err
 		}
 	}
@@ -103,7 +68,7 @@ func printScoreTable(w io.Writer, scores []client.Score, allEvidence bool) error
 		if len(s.Evidence) > 0 {
 			when = s.Evidence[len(s.Evidence)-1].Time.Format(time.RFC3339)
 		}
-		rows = append(rows, []string{s.Observer, s.Subject, fmt.Sprintf("%.3f", s.Score), tier, strconv.Itoa(s.Offences), when, reasonFor(s)})
+		rows = append(rows, []string{s.Observer, s.Subject, fmt.Sprintf("%.3f", s.Score), tier, strconv.Itoa(s.Offences), when, shape.OfScore(s).Reason})
 		for i := len(s.Evidence) - 2; i >= 0 && allEvidence; i-- {
 			rows = append(rows, []string{" ", " ", " ", " ", " ", s.Evidence[i].Time.Format(time.RFC3339), s.Evidence[i].String()})
 		}

@@ -4,66 +4,14 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net/netip"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/shape"
 )
-
-// report is what status prints.
-type report struct {
-	Cluster        string   `json:"cluster"`
-	Geometry       string   `json:"geometry"`
-	Dimension      int      `json:"dimension"`
-	Replicas       int      `json:"replicas"`
-	Quorum         int      `json:"quorum"`
-	ToleratesLying bool     `json:"tolerates_lying"`
-	Healthy        bool     `json:"healthy"`
-	Settings       settings `json:"settings"`
-	Change         *change  `json:"change"`
-	Stranded       int      `json:"stranded"`
-	Peers          []member `json:"peers"`
-	Warnings       []string `json:"warnings"`
-}
-
-type settings struct {
-	Replicas        int    `json:"replicas"`
-	RepairDelay     string `json:"repair_delay"`
-	PeersPerAddress int    `json:"peers_per_address"`
-	JoinsPerMinute  int    `json:"joins_per_minute"`
-	LimitLoopback   bool   `json:"limit_loopback"`
-	CleanupDelay    string `json:"cleanup_delay"`
-
-	CallsPerSecond   int            `json:"calls_per_second"`
-	BytesPerSecond   int64          `json:"bytes_per_second"`
-	EntriesPerMinute int            `json:"entries_per_minute"`
-	Quota            int64          `json:"quota"`
-	Denied           []netip.Prefix `json:"denied"`
-}
-
-type change struct {
-	Awaits     []string `json:"awaits"`
-	Copied     int      `json:"copied"`
-	Partitions int      `json:"partitions"`
-}
-
-type member struct {
-	Name        string           `json:"name"`
-	Vertex      string           `json:"vertex"`
-	Zone        string           `json:"zone"`
-	Address     string           `json:"address"`
-	State       client.PeerState `json:"state"`
-	Coordinator bool             `json:"coordinator"`
-	Links       []string         `json:"links"`
-	LinksDown   int              `json:"links_down"`
-	Disputes    int              `json:"disputes"`
-	Load        int              `json:"load"`
-	Full        bool             `json:"full"`
-	Expires     *string          `json:"expires"`
-}
 
 func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status --dir D", Short: "Show the peers, and which of them answer", Args: cobra.ExactArgs(0)}
@@ -74,32 +22,14 @@ func statusCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			r := reportOf(s)
+			r := shape.OfStatus(s)
 			if *asJSON {
 				return cli.JSONLine(cmd.OutOrStdout(), r)
 			}
-			return r.print(cmd.OutOrStdout())
+			return printStatus(cmd.OutOrStdout(), r)
 		})
 	}
 	return cmd
-}
-
-func reportOf(s client.Status) report {
-	set := s.Settings
-	r := report{
-		s.Cluster, s.Geometry, s.Dimension, s.Replicas, s.Quorum, s.ToleratesLying, s.Healthy,
-		settings{
-			set.Replicas, cli.Duration(set.RepairDelay).String(), set.PeersPerAddress, set.JoinsPerMinute, set.LimitLoopback,
-			cli.Duration(set.CleanupDelay).String(), set.CallsPerSecond, set.BytesPerSecond, set.EntriesPerMinute, set.Quota, orEmpty(set.Denied),
-		},
-		(*change)(s.Change), s.Stranded, nil, orEmpty(s.Warnings),
-	}
-	for _, p := range s.Peers {
-		r.Peers = append(r.Peers, member{
-			p.Name, p.Vertex, p.Zone, p.Address, p.State, p.Coordinator, orEmpty(p.Links), p.LinksDown, p.Disputes, p.Load, p.Full, expiry(p.Expires),
-		})
-	}
-	return r
 }
 
 func strandedAdvice(count int) string {
@@ -107,7 +37,7 @@ func strandedAdvice(count int) string {
 		"bring back a peer that was not removed, or see peer cluster recover --accept-loss", count)
 }
 
-func (r report) print(w io.Writer) error {
+func printStatus(w io.Writer, r shape.Status) error {
 	health, tolerance := "healthy", "a replica may fail or lie"
 	if !r.Healthy {
 		health = "not healthy"

@@ -9,12 +9,14 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/shape"
 )
 
 // delegated is what create and list print of a token.
 type delegated struct {
 	ID      string   `json:"id"`
 	Gateway string   `json:"gateway"`
+	Others  []string `json:"other_gateways"`
 	Prefix  string   `json:"prefix"`
 	Rights  []string `json:"rights"`
 	Created string   `json:"created"`
@@ -23,7 +25,7 @@ type delegated struct {
 }
 
 func delegatedOf(t client.Token, secret string) delegated {
-	return delegated{t.ID, t.Gateway, t.Prefix, t.Rights, t.Created.UTC().Format(time.RFC3339), t.Expires.UTC().Format(time.RFC3339), secret}
+	return delegated{t.ID, t.Gateway, shape.List(t.Others), t.Prefix, t.Rights, t.Created.UTC().Format(time.RFC3339), t.Expires.UTC().Format(time.RFC3339), secret}
 }
 
 func tokenCommand() *cobra.Command {
@@ -41,14 +43,17 @@ func createTokenCommand() *cobra.Command {
 	to, asJSON, flags := connectionFlags(cmd), jsonFlag(cmd), cmd.Flags()
 	var wanted client.Delegation
 	var ttl time.Duration
-	flags.StringVar(&wanted.Gateway, "gateway", "", "the gateway's `name`")
-	flags.StringVar(&wanted.Prefix, "prefix", "", "the `prefix` of the keys that it may use")
-	flags.StringSliceVar(&wanted.Rights, "rights", nil, "some of `read,write,grant`")
+	gateways := flags.StringSlice("gateway", nil, "the gateway's `name`, or those of several that are to take the same token")
+	flags.StringVar(&wanted.Prefix, "prefix", "", "the `prefix` of the keys that it may use; not needed for audit alone")
+	flags.StringSliceVar(&wanted.Rights, "rights", nil, "some of `read,write,grant,audit`")
 	cli.LifetimeVar(flags, &ttl, "ttl", 24*time.Hour, "how long the token lasts")
-	for _, name := range []string{"gateway", "prefix", "rights"} {
+	for _, name := range []string{"gateway", "rights"} {
 		cobra.CheckErr(cmd.MarkFlagRequired(name))
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if len(*gateways) > 0 {
+			wanted.Gateway, wanted.Others = (*gateways)[0], (*gateways)[1:]
+		}
 		return to.use(cmd.Context(), func(ctx context.Context, c *client.Client) error {
 			wanted.Expires = time.Now().Add(ttl)
 			secret, token, err := c.CreateToken(ctx, wanted)
@@ -74,7 +79,7 @@ func listTokensCommand() *cobra.Command {
 			var rows [][]string
 			for i := 0; err == nil && i < len(tokens); i++ {
 				d := delegatedOf(tokens[i], "")
-				if rows = append(rows, []string{d.ID, d.Gateway, commas(d.Rights), d.Expires, d.Prefix}); *asJSON {
+				if rows = append(rows, []string{d.ID, commas(append([]string{d.Gateway}, d.Others...)), commas(d.Rights), d.Expires, d.Prefix}); *asJSON {
 					err = cli.JSONLine(cmd.OutOrStdout(), d)
 				}
 			}

@@ -8,6 +8,7 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/shape"
 )
 
 func watchCommand() *cobra.Command {
@@ -46,11 +47,7 @@ func watchCommand() *cobra.Command {
 func printChange(out io.Writer, event client.Event, asJSON bool) (err error) {
 	switch {
 	case asJSON:
-		return cli.JSONLine(out, struct {
-			Type    client.EventType `json:"type"`
-			Key     string           `json:"key"`
-			Version string           `json:"version"`
-		}(event))
+		return cli.JSONLine(out, shape.Event(event))
 	case event.Type == client.EventResync:
 		_, err = fmt.Fprintln(out, event.Type)
 	default:

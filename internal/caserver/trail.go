@@ -13,10 +13,13 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/checkpoint"
+	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/loghost"
+	"example.com/orthant/internal/web"
 	"example.com/orthant/pki"
 	"example.com/orthant/transport"
 )
@@ -53,6 +56,9 @@ func (s *server) openTrail(ctx context.Context) error {
 	}
 	if s.trail, err = loghost.Open(filepath.Join(s.authority.Dir(), auditDir), logSigner{party, keys}); err == nil {
 		s.trail.Chain = chain
+		s.trail.Honour(func(_ context.Context, gateway pki.Name, id delegation.ID) (cluster.Principal, error) {
+			return cluster.ActingFor(s.mirror.State(), s.authority.Trust(), gateway, id)
+		})
 	}
 	return err
 }
@@ -77,7 +83,7 @@ func (s *server) keepDraining(ctx context.Context) {
 // showLog answers as a peer would answer method.
 func (s *server) showLog(method transport.Method) call {
 	return func(ctx context.Context, caller caller, body []byte) ([]byte, error) {
-		if caller.Role == pki.Auditor {
+		if caller.Role == pki.Auditor || caller.Role == pki.Gateway {
 			_ = s.drain(ctx) // keepDraining says why not
 		}
 		remote, _ := netip.ParseAddrPort(caller.remote)
@@ -90,9 +96,8 @@ func (s *server) noteRefusal(r *http.Request, subject pki.Name, cause error) {
 	if cause == nil || !caproto.IsRefusal(cause) {
 		return
 	}
-	remote, _ := netip.ParseAddrPort(r.RemoteAddr)
 	if subject == "" {
-		s.trail.Stranger(remote, cause)
+		s.trail.Stranger(web.Remote(r), cause)
 		return
 	}
 	action := path.Base(r.URL.Path)

@@ -5,6 +5,7 @@ import (
 
 	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -17,20 +18,26 @@ type Principal struct {
 }
 
 // Revokes reports whether the bulletin or the ledger has a key's revocation.
-func (v *View) Revokes(key pki.PublicKey) bool {
+func (v *View) Revokes(key pki.PublicKey) bool { return revokes(v.State(), v.Self().Trust(), key) }
+
+func revokes(state *ledger.State, trust *pki.Trust, key pki.PublicKey) bool {
 	id := key.ID()
-	return v.Self().Trust().Revokes(id) || v.State().Revokes(id)
+	return trust.Revokes(id) || state.Revokes(id)
 }
 
 // ActingFor returns the user for whom a gateway may act now.
 func (v *View) ActingFor(gateway pki.Name, id delegation.ID) (Principal, error) {
-	state := v.State()
+	return ActingFor(v.State(), v.Self().Trust(), gateway, id)
+}
+
+// ActingFor is [View.ActingFor] for the CA, which has no view.
+func ActingFor(state *ledger.State, trust *pki.Trust, gateway pki.Name, id delegation.ID) (Principal, error) {
 	switch d := state.Delegation(id); {
 	case d == nil || d.Gateway != gateway:
 		return Principal{}, fault.Denied.Errorf("the token is revoked, unknown or for another gateway")
 	case !time.Now().Before(d.Expires):
 		return Principal{}, fault.Denied.Errorf("the token expired at %s", d.Expires.Format(time.RFC3339))
-	case v.Revokes(d.UserKey):
+	case revokes(state, trust, d.UserKey):
 		return Principal{}, pki.Revoked(d.User)
 	default:
 		user, _ := state.Identity(d.User) // known, since it has made a statement

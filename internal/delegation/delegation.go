@@ -34,7 +34,7 @@ func ParseRights(names []string) (rights Rights, _ error) {
 	for _, name := range names {
 		bit := slices.Index(rightNames(), name)
 		if bit < 0 {
-			return 0, fault.Invalid.Errorf("the rights are read, write and grant, not %.64q", name)
+			return 0, fault.Invalid.Errorf("the rights are read, write, grant and audit, not %.64q", name)
 		}
 		rights |= 1 << bit
 	}
@@ -44,7 +44,7 @@ func ParseRights(names []string) (rights Rights, _ error) {
 // Check fails unless the set has some rights, and only known ones.
 func (r Rights) Check() error {
 	if r == 0 || r&^all != 0 {
-		return fault.Invalid.Errorf("a delegation needs one or more of the rights read, write and grant")
+		return fault.Invalid.Errorf("a delegation needs one or more of the rights read, write, grant and audit")
 	}
 	return nil
 }

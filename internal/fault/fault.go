@@ -58,6 +58,7 @@ type Error struct {
 	cause      error
 	hint       string
 	retryAfter time.Duration
+	noSpace    bool
 }
 
 func (e *Error) Error() string { return e.cause.Error() }
@@ -67,7 +68,7 @@ func (e *Error) Is(target error) bool {
 	if kind, ok := target.(Kind); ok {
 		return kind == e.kind
 	}
-	return errors.Is(e.cause, target)
+	return e.noSpace && target == ErrNoSpace || errors.Is(e.cause, target)
 }
 
 // WithHint returns a copy of e that suggests a likely fix.
@@ -82,6 +83,16 @@ func (e *Error) WithRetryAfter(wait time.Duration) *Error {
 	advised := *e
 	advised.retryAfter = wait
 	return &advised
+}
+
+// ErrNoSpace matches unavailability that a full disk or a quota has caused.
+var ErrNoSpace = errors.New("no space")
+
+// WithNoSpace returns a copy of e that matches [ErrNoSpace] if that is the case.
+func (e *Error) WithNoSpace(isCause bool) *Error {
+	marked := *e
+	marked.noSpace = isCause
+	return &marked
 }
 
 // KindOf returns the kind of a non-nil error. A missed deadline and a full disk

@@ -76,6 +76,8 @@ func (c Caller) withinDelegation(facts engine.Facts) bool {
 		return c.delegation.Covers(delegation.Write, facts.Key)
 	case engine.Grant, engine.Explain:
 		return c.delegation.Covers(delegation.Grant, facts.Key)
+	case engine.Audit, engine.Scores:
+		return c.delegation.Audits()
 	}
 	return false
 }

@@ -33,11 +33,17 @@ func WithRemote(ctx context.Context, remote string) context.Context {
 	return context.WithValue(ctx, remoteKey{}, remote)
 }
 
+// Remote undoes [WithRemote], and is empty without it.
+func Remote(ctx context.Context) string {
+	remote, _ := ctx.Value(remoteKey{}).(string)
+	return remote
+}
+
 // Post returns once e is on disk, in the directory of a CA.
 func Post(ctx context.Context, caDir string, e audit.Event) error {
 	// Its id shows it as one event if a crash has it taken in twice.
 	e.Node, e.Time, e.Call = checkpoint.CAName, time.Now(), wire.CallID(rand.Uint64()) //nolint:gosec // no secret
-	e.Remote, _ = ctx.Value(remoteKey{}).(string)
+	e.Remote = Remote(ctx)
 	line, errLine := e.MarshalJSON()
 	_, errDir := disk.MakeDir(filepath.Join(caDir, folder))
 	err := cmp.Or(errLine, errDir)

@@ -11,18 +11,15 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
-
-	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/checkpoint"
-	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/logdir"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
-	"example.com/orthant/transport"
 )
 
 // Host is an open log.
@@ -31,10 +28,11 @@ type Host struct {
 	// Chain, if it is set before any call, goes with each checkpoint.
 	Chain [][]byte
 
-	dir     logdir.Dir
-	self    checkpoint.Party
-	listing sync.RWMutex // keeps files from going while the directory is read
-	noted   limit.Buckets[[sha256.Size]byte]
+	dir        logdir.Dir
+	self       checkpoint.Party
+	listing    sync.RWMutex // keeps files from going while the directory is read
+	principals atomic.Pointer[Principals]
+	noted      limit.Buckets[[sha256.Size]byte]
 }
 
 // Open is [audit.Open].
@@ -110,38 +108,4 @@ func describe(f audit.Filter) string {
 	add("prefix", f.Prefix)
 	add("key", f.Key)
 	return strings.Join(words, " ")
-}
-
-// Answer takes a call for a keeper that has no policy engine: auditors read, and peers witness.
-func (h *Host) Answer(ctx context.Context, request transport.Request) ([]byte, error) {
-	caller := audit.Event{Action: "audit", Subject: request.From.Name, Outcome: audit.Allow, Reason: "auditor", Remote: request.Remote.String()}
-	switch {
-	case request.From.Role == pki.Peer && request.Method == wire.MethodCheckpoint:
-		return decoded(ctx, caller, request.Body, h.Prove)
-	case request.From.Role != pki.Auditor:
-		caller.Outcome, caller.Reason = audit.Deny, "not an auditor"
-		_ = h.Sparingly(string(caller.Subject), caller) // it is refused either way
-		return nil, fault.Denied.Errorf("%s may not audit: %s", caller.Subject, caller.Reason)
-	case request.Method == wire.MethodAudit:
-		return decoded(ctx, caller, request.Body, h.Search)
-	case request.Method == wire.MethodCheckpoint:
-		return decoded(ctx, caller, request.Body, h.Describe)
-	case request.Method == wire.MethodSegment:
-		return decoded(ctx, caller, request.Body, h.Segment)
-	}
-	return nil, fault.Invalid.Errorf("%s answers only about its audit log", h.self.Name)
-}
-
-func decoded[M any, Request wire.Pointer[M], Reply proto.Message](
-	ctx context.Context, caller audit.Event, body []byte, serve func(context.Context, audit.Event, Request) (Reply, error),
-) ([]byte, error) {
-	request := Request(new(M))
-	if err := wire.Decode(body, request); err != nil {
-		return nil, err
-	}
-	reply, err := serve(ctx, caller, request)
-	if err != nil {
-		return nil, err
-	}
-	return proto.Marshal(reply)
 }

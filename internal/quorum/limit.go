@@ -26,7 +26,7 @@ func (t *tally) overQuota() error {
 	if !found {
 		return nil
 	}
-	return final{fault.Unavailable.Errorf("no space: %s", r.reason()).WithHint("delete some keys, or have an admin run peer cluster set quota=SIZE")}
+	return final{fault.Unavailable.Errorf("%w: %s", fault.ErrNoSpace, r.reason()).WithHint("delete some keys, or have an admin run peer cluster set quota=SIZE")}
 }
 
 // retryAfter returns the longest wait that an honest replica has asked for.

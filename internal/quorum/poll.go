@@ -216,7 +216,8 @@ func (o *Operation) failure(t *tally) error {
 		lacking = "no success at any of"
 	}
 	err := fault.Unavailable.Errorf("%s %d replicas: %w", lacking, t.groups[0].Copies, t.cause()).
-		WithHint("peer status shows which peers are down")
+		WithHint("peer status shows which peers are down").
+		WithNoSpace(t.attested(t.who(func(r reply) bool { return errors.Is(r.err, fault.ErrNoSpace) })))
 	if wait := t.retryAfter(); wait > 0 {
 		err = err.WithRetryAfter(wait).WithHint("try again in " + wait.Round(time.Millisecond).String())
 	}

@@ -61,7 +61,7 @@ func (s *Store) hasFree(needed uint64) error {
 		return err
 	}
 	if free < needed {
-		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", free>>20, needed>>20)
+		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", free>>20, needed>>20).WithNoSpace(true)
 	}
 	return nil
 }

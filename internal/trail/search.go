@@ -2,6 +2,7 @@ package trail
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"slices"
 	"strings"
@@ -11,6 +12,9 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/pki"
 )
+
+// ErrIncomplete marks the end of a search that some logs were left out of.
+var ErrIncomplete = errors.New("missing or cut short")
 
 // Search is one pass over some logs.
 type Search struct {
@@ -58,7 +62,7 @@ func (s *Search) Incomplete(excuse func(Source) bool) error {
 	case denial != nil && !slices.ContainsFunc(s.cursors, func(c *cursor) bool { return c.started }):
 		return denial
 	}
-	return fault.Unavailable.Errorf("%d of %d logs are missing or cut short: %s", len(causes), len(s.cursors), strings.Join(causes, "; "))
+	return fault.Unavailable.Errorf("%d of %d logs are %w: %s", len(causes), len(s.cursors), ErrIncomplete, strings.Join(causes, "; "))
 }
 
 // Query is client.AuditQuery.

@@ -20,6 +20,7 @@ import (
 
 	"example.com/orthant/internal/checkpoint"
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/wire"
@@ -43,6 +44,7 @@ type Reading struct {
 	Nodes []pki.Name           // whose logs to read; all if empty
 	Down  func(pki.Name) error // why a peer need not be asked, or nil
 	ID    uint64
+	Proof delegation.Proof // if a gateway reads for an auditor
 }
 
 // NewReading returns one with an id of its own.
@@ -52,6 +54,12 @@ func NewReading(view *cluster.View, nodes []pki.Name, down func(pki.Name) error)
 
 // Call asks the keeper of a log, and again while that asks for a pause.
 func (r *Reading) Call(ctx context.Context, log cluster.Log, method transport.Method, request, reply proto.Message) error {
+	switch asking := request.(type) {
+	case *wire.AuditRequest:
+		asking.Delegation, asking.LedgerIndex = r.Proof.Wire(), r.View.State().Head().Index
+	case *wire.DossiersRequest:
+		asking.Delegation, asking.LedgerIndex = r.Proof.Wire(), r.View.State().Head().Index
+	}
 	var backoff fanout.Backoff
 	for started := time.Now(); ; {
 		err := r.View.CallLog(ctx, log, method, request, reply)

@@ -33,7 +33,9 @@ type AuditRequest struct {
 	UntilMicros   int64                  `protobuf:"varint,7,opt,name=until_micros,json=untilMicros,proto3" json:"until_micros,omitempty"`
 	Prefix        string                 `protobuf:"bytes,8,opt,name=prefix,proto3" json:"prefix,omitempty"`
 	OfCall        string                 `protobuf:"bytes,9,opt,name=of_call,json=ofCall,proto3" json:"of_call,omitempty"`
-	Call          uint64                 `protobuf:"fixed64,10,opt,name=call,proto3" json:"call,omitempty"` // ties together the audit events of one reading
+	Call          uint64                 `protobuf:"fixed64,10,opt,name=call,proto3" json:"call,omitempty"`                                 // ties together the audit events of one reading
+	Delegation    []byte                 `protobuf:"bytes,11,opt,name=delegation,proto3" json:"delegation,omitempty"`                       // a gateway's proof of the right to audit
+	LedgerIndex   uint64                 `protobuf:"varint,12,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"` // with that
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -134,6 +136,20 @@ func (x *AuditRequest) GetOfCall() string {
 func (x *AuditRequest) GetCall() uint64 {
 	if x != nil {
 		return x.Call
+	}
+	return 0
+}
+
+func (x *AuditRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
+}
+
+func (x *AuditRequest) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
 	}
 	return 0
 }
@@ -443,9 +459,11 @@ func (x *SegmentReply) GetData() []byte {
 // DossiersRequest asks a peer for a page of what it has witnessed.
 type DossiersRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	After         string                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`        // the last id of the page before
-	Gateways      bool                   `protobuf:"varint,2,opt,name=gateways,proto3" json:"gateways,omitempty"` // only theirs, each with its last sighting
-	Call          uint64                 `protobuf:"fixed64,3,opt,name=call,proto3" json:"call,omitempty"`        // as in AuditRequest
+	After         string                 `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`           // the last id of the page before
+	Gateways      bool                   `protobuf:"varint,2,opt,name=gateways,proto3" json:"gateways,omitempty"`    // only theirs, each with its last sighting
+	Call          uint64                 `protobuf:"fixed64,3,opt,name=call,proto3" json:"call,omitempty"`           // as in AuditRequest
+	Delegation    []byte                 `protobuf:"bytes,4,opt,name=delegation,proto3" json:"delegation,omitempty"` // likewise
+	LedgerIndex   uint64                 `protobuf:"varint,5,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -497,6 +515,20 @@ func (x *DossiersRequest) GetGateways() bool {
 func (x *DossiersRequest) GetCall() uint64 {
 	if x != nil {
 		return x.Call
+	}
+	return 0
+}
+
+func (x *DossiersRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
+}
+
+func (x *DossiersRequest) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
 	}
 	return 0
 }
@@ -688,7 +720,7 @@ var File_internal_wire_audit_proto protoreflect.FileDescriptor
 const file_internal_wire_audit_proto_rawDesc = "" +
 	"\n" +
 	"\x19internal/wire/audit.proto\x12\n" +
-	"orthant.v1\"\x8b\x02\n" +
+	"orthant.v1\"\xce\x02\n" +
 	"\fAuditRequest\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x16\n" +
@@ -700,7 +732,11 @@ const file_internal_wire_audit_proto_rawDesc = "" +
 	"\x06prefix\x18\b \x01(\tR\x06prefix\x12\x17\n" +
 	"\aof_call\x18\t \x01(\tR\x06ofCall\x12\x12\n" +
 	"\x04call\x18\n" +
-	" \x01(\x06R\x04call\"H\n" +
+	" \x01(\x06R\x04call\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\v \x01(\fR\n" +
+	"delegation\x12!\n" +
+	"\fledger_index\x18\f \x01(\x04R\vledgerIndex\"H\n" +
 	"\n" +
 	"AuditReply\x12\x14\n" +
 	"\x05lines\x18\x01 \x03(\fR\x05lines\x12\x12\n" +
@@ -723,11 +759,15 @@ const file_internal_wire_audit_proto_rawDesc = "" +
 	"\x06offset\x18\x03 \x01(\x03R\x06offset\x12\x12\n" +
 	"\x04call\x18\x04 \x01(\x06R\x04call\"\"\n" +
 	"\fSegmentReply\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"W\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x9a\x01\n" +
 	"\x0fDossiersRequest\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x1a\n" +
 	"\bgateways\x18\x02 \x01(\bR\bgateways\x12\x12\n" +
-	"\x04call\x18\x03 \x01(\x06R\x04call\"T\n" +
+	"\x04call\x18\x03 \x01(\x06R\x04call\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x04 \x01(\fR\n" +
+	"delegation\x12!\n" +
+	"\fledger_index\x18\x05 \x01(\x04R\vledgerIndex\"T\n" +
 	"\rDossiersReply\x12/\n" +
 	"\bdossiers\x18\x01 \x03(\v2\x13.orthant.v1.DossierR\bdossiers\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\"\x8b\x01\n" +

@@ -2421,8 +2421,10 @@ func (x *Complaint) GetKey() string {
 // ScoresRequest asks for a page of a peer's reputation table.
 type ScoresRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"` // empty for all
-	After         string                 `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`     // the last subject of the page before
+	Subject       string                 `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`       // empty for all
+	After         string                 `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`           // the last subject of the page before
+	Delegation    []byte                 `protobuf:"bytes,3,opt,name=delegation,proto3" json:"delegation,omitempty"` // as in AuditRequest
+	LedgerIndex   uint64                 `protobuf:"varint,4,opt,name=ledger_index,json=ledgerIndex,proto3" json:"ledger_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2469,6 +2471,20 @@ func (x *ScoresRequest) GetAfter() string {
 		return x.After
 	}
 	return ""
+}
+
+func (x *ScoresRequest) GetDelegation() []byte {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
+}
+
+func (x *ScoresRequest) GetLedgerIndex() uint64 {
+	if x != nil {
+		return x.LedgerIndex
+	}
+	return 0
 }
 
 type ScoresReply struct {
@@ -2859,10 +2875,14 @@ const file_internal_wire_calls_proto_rawDesc = "" +
 	"\tComplaint\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x18\n" +
 	"\aoffence\x18\x02 \x01(\tR\aoffence\x12\x10\n" +
-	"\x03key\x18\x03 \x01(\tR\x03key\"?\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\"\x82\x01\n" +
 	"\rScoresRequest\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x14\n" +
-	"\x05after\x18\x02 \x01(\tR\x05after\"L\n" +
+	"\x05after\x18\x02 \x01(\tR\x05after\x12\x1e\n" +
+	"\n" +
+	"delegation\x18\x03 \x01(\fR\n" +
+	"delegation\x12!\n" +
+	"\fledger_index\x18\x04 \x01(\x04R\vledgerIndex\"L\n" +
 	"\vScoresReply\x12)\n" +
 	"\x06scores\x18\x01 \x03(\v2\x11.orthant.v1.ScoreR\x06scores\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\"\xfc\x01\n" +

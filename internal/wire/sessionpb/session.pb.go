@@ -394,6 +394,7 @@ type Failure struct {
 	Text             []byte                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
 	Hint             []byte                 `protobuf:"bytes,3,opt,name=hint,proto3" json:"hint,omitempty"`
 	RetryAfterMicros uint64                 `protobuf:"varint,4,opt,name=retry_after_micros,json=retryAfterMicros,proto3" json:"retry_after_micros,omitempty"`
+	NoSpace          bool                   `protobuf:"varint,5,opt,name=no_space,json=noSpace,proto3" json:"no_space,omitempty"` // the cause is a full disk
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -454,6 +455,13 @@ func (x *Failure) GetRetryAfterMicros() uint64 {
 		return x.RetryAfterMicros
 	}
 	return 0
+}
+
+func (x *Failure) GetNoSpace() bool {
+	if x != nil {
+		return x.NoSpace
+	}
+	return false
 }
 
 // Extend starts the outward stream of a circuit. Packets follow it.
@@ -575,12 +583,13 @@ const file_internal_wire_sessionpb_session_proto_rawDesc = "" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1b\n" +
 	"\tbody_size\x18\x02 \x01(\rR\bbodySize\x122\n" +
-	"\afailure\x18\x03 \x01(\v2\x18.orthant.session.FailureR\afailure\"s\n" +
+	"\afailure\x18\x03 \x01(\v2\x18.orthant.session.FailureR\afailure\"\x8e\x01\n" +
 	"\aFailure\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\rR\x04kind\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\fR\x04text\x12\x12\n" +
 	"\x04hint\x18\x03 \x01(\fR\x04hint\x12,\n" +
-	"\x12retry_after_micros\x18\x04 \x01(\x04R\x10retryAfterMicros\"\x1e\n" +
+	"\x12retry_after_micros\x18\x04 \x01(\x04R\x10retryAfterMicros\x12\x19\n" +
+	"\bno_space\x18\x05 \x01(\bR\anoSpace\"\x1e\n" +
 	"\x06Extend\x12\x14\n" +
 	"\x05route\x18\x01 \x03(\tR\x05route\">\n" +
 	"\bProgress\x122\n" +
