@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,8 +15,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/orthant/client"
 	"example.com/orthant/internal/devnet"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/gateway"
+	"example.com/orthant/internal/web"
 	"example.com/orthant/pki"
 	"example.com/orthant/pki/authority"
 )
@@ -24,6 +28,8 @@ const (
 	// Each peer has its own store, log and sessions in this one process.
 	maxDevSize      = 64
 	devStartTimeout = 5 * time.Minute
+	devGateway      = "web"
+	devTokenTTL     = 7 * 24 * time.Hour
 )
 
 func devCommand() *cobra.Command {
@@ -34,6 +40,7 @@ func devCommand() *cobra.Command {
 	}
 	dir := cmd.Flags().String("dir", "", "keep the cluster in this `directory` (default: one that is removed at the end)")
 	size := cmd.Flags().Int("size", 8, "the number of `peers`")
+	console := cmd.Flags().String("console", "127.0.0.1:0", "the gateway's TCP `address`, where port 0 is any that is free")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if *size < 1 || *size > maxDevSize {
 			return fault.Invalid.Errorf("--size must be from 1 to %d", maxDevSize)
@@ -48,7 +55,7 @@ func devCommand() *cobra.Command {
 			return err
 		}
 		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-		if err := runDev(cmd.Context(), *dir, *size, cmd.OutOrStdout(), log); cmd.Context().Err() == nil {
+		if err := runDev(cmd.Context(), *dir, *size, *console, cmd.OutOrStdout(), log); cmd.Context().Err() == nil {
 			return err
 		}
 		return nil
@@ -56,7 +63,12 @@ func devCommand() *cobra.Command {
 	return cmd
 }
 
-func runDev(ctx context.Context, dir string, size int, out io.Writer, log *slog.Logger) (err error) {
+func runDev(ctx context.Context, dir string, size int, console string, out io.Writer, log *slog.Logger) (err error) {
+	l, err := web.Listen(console, "--console")
+	if err != nil {
+		return err
+	}
+	defer l.Close()
 	net, err := devnet.Open(dir, log)
 	if err != nil {
 		return err
@@ -72,7 +84,19 @@ func runDev(ctx context.Context, dir string, size int, out io.Writer, log *slog.
 	if err := net.Populate(starting, size); err != nil {
 		return err
 	}
-	if err := printNextSteps(out, net); err != nil {
+	config := gateway.Defaults()
+	config.Log = log.With("node", devGateway)
+	served, err := net.StartGateway(starting, devGateway, config, l)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, served.Stop()) }()
+	alice, errAlice := devToken(starting, net, "alice", "read", "write", "grant")
+	auditor, errAuditor := devToken(starting, net, "auditor", "audit")
+	if err := cmp.Or(errAlice, errAuditor); err != nil {
+		return err
+	}
+	if err := printNextSteps(out, net, served.URL, alice, auditor); err != nil {
 		return err
 	}
 	<-ctx.Done()
@@ -88,7 +112,17 @@ func devIdentities() []authority.Invitation {
 	}
 }
 
-func printNextSteps(w io.Writer, net *devnet.Net) error {
+func devToken(ctx context.Context, net *devnet.Net, user pki.Name, rights ...string) (string, error) {
+	c, err := client.Open(ctx, client.Config{Dir: net.Dir(user)})
+	if err != nil {
+		return "", err
+	}
+	defer c.Close()
+	secret, _, err := c.CreateToken(ctx, client.Delegation{Gateway: devGateway, Prefix: string(user) + "/", Rights: rights, Expires: time.Now().Add(devTokenTTL)})
+	return secret, err
+}
+
+func printNextSteps(w io.Writer, net *devnet.Net, url, aliceToken, auditorToken string) error {
 	dir := func(name pki.Name) string { return shellWord(net.Dir(name)) }
 	_, err := fmt.Fprintf(w, `A cluster of %[1]d is running, with the identities alice, bob, auditor and admin.
 In another terminal, try:
@@ -98,9 +132,16 @@ In another terminal, try:
   %[2]s get --dir %[4]s alice/greeting
   %[2]s status --dir %[5]s
   %[2]s audit query --dir %[6]s --key alice/greeting
+  curl --cacert %[7]s -H 'Authorization: Bearer %[9]s' %[8]s/v1/keys/alice/greeting
+
+These links sign in to the console. A browser warns of them unless it trusts that root.crt.
+
+  alice    %[8]s/#token=%[9]s
+  auditor  %[8]s/#token=%[10]s
 
 Ctrl-C stops it.
-`, net.Size(), shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"))
+`, net.Size(), shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"),
+		shellWord(filepath.Join(net.Dir("alice"), pki.RootFile)), url, aliceToken, auditorToken)
 	return err
 }
 

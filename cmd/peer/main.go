@@ -29,7 +29,7 @@ func rootCommand() *cobra.Command {
 	}
 	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand(), lsCommand(), watchCommand(), leaseCommand(), backupCommand(), restoreCommand())
 	group("Access:", grantCommand(), ungrantCommand(), canCommand(), tokenCommand(), policyCommand())
-	group("Cluster:", enrollCommand(), renewCommand(), doctorCommand(), healthCommand(), runCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand(),
+	group("Cluster:", enrollCommand(), renewCommand(), doctorCommand(), healthCommand(), runCommand(), gatewayCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand(),
 		reputationCommand())
 	root.AddCommand(versionCommand())
 	return root

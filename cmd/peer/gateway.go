@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
+
+	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/fanout"
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/gateway"
+	"example.com/orthant/internal/monitor"
+	"example.com/orthant/internal/web"
+)
+
+// A gateway that starts before its cluster tries again this often, and says so less often.
+const gatewayRetry, gatewayReminder = time.Second, 30 * time.Second
+
+func gatewayCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "gateway --dir D --listen HOST:PORT",
+		Short: "Serve the REST API and the console over HTTPS until stopped",
+		Args:  cobra.ExactArgs(0),
+	}
+	to, flags, config := dataFlags(cmd), cmd.Flags(), gateway.Defaults()
+	flags.Lookup("timeout").Usage = "give up if the cluster is not found in this time (default: keep trying)"
+	listen := flags.String("listen", "127.0.0.1:8080", "TCP `address` to bind")
+	probes := flags.String("monitor", "", "TCP `address` for /healthz, /readyz and /metrics, in plain HTTP")
+	flags.StringVar(&config.CertFile, "tls-cert", "", "a PEM `file` with your own certificate chain (default: one from the CA)")
+	flags.StringVar(&config.KeyFile, "tls-key", "", "a PEM `file` with its key")
+	flags.StringSliceVar(&config.Origins, "cors-origin", nil, "an `origin` whose pages may call with a token; repeat it for several")
+	cli.DurationVar(flags, &config.Idle, "idle-timeout", config.Idle, "how long a connection or a transfer may stand still")
+	flags.Var((*cli.Size)(&config.MaxBody), "max-body", "the largest value to take")
+	flags.IntVar(&config.PerAddress, "connections-per-address", config.PerAddress, "the most `connections` from one address; raise it behind a load balancer")
+	logger := cli.LogFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		config.Client, config.Log = to.config, logger()
+		config.Client.Dir = to.dir
+		if config.Client.Passphrase, err = to.passphrase(); err != nil {
+			return err
+		}
+		starting, cancel := to.limit(cmd.Context())
+		defer cancel()
+		if err := runGateway(cmd.Context(), starting, config, *listen, *probes); cmd.Context().Err() == nil {
+			return err
+		}
+		return nil
+	}
+	return cmd
+}
+
+// runGateway binds its ports first, so that a taken one leaves the directory alone.
+func runGateway(ctx, starting context.Context, config gateway.Config, listen, probesAt string) (err error) {
+	if err := config.Check(); err != nil {
+		return err
+	}
+	l, err := web.Listen(listen, "--listen")
+	if err != nil {
+		return err
+	}
+	defer l.Close()
+	var probes net.Listener
+	if probesAt != "" {
+		if probes, err = monitor.Listen(probesAt); err != nil {
+			return err
+		}
+		defer probes.Close()
+	}
+	g, err := awaitGateway(starting, config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, g.Close()) }()
+	// The probes outlast the requests, and say meanwhile that the gateway is stopping.
+	probing, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	parts, ctx := errgroup.WithContext(ctx)
+	if probes != nil {
+		parts.Go(func() error { return g.Monitor(probing, probes) })
+	}
+	parts.Go(func() error {
+		defer stop()
+		return g.Serve(ctx, l)
+	})
+	return parts.Wait()
+}
+
+func awaitGateway(ctx context.Context, config gateway.Config) (*gateway.Gateway, error) {
+	reminders := rate.Sometimes{Interval: gatewayReminder}
+	for {
+		g, err := gateway.Open(ctx, config)
+		if !errors.Is(err, fault.Unavailable) {
+			return g, err
+		}
+		reminders.Do(func() { config.Log.Warn("waiting for the cluster", "error", err, "hint", fault.Hint(err)) })
+		if !fanout.Sleep(ctx, gatewayRetry) {
+			return nil, err
+		}
+	}
+}

@@ -1,0 +1,36 @@
+package gateway
+
+import "time"
+
+const (
+	// A key of 1,024 bytes is three times that when encoded, and a listing names two.
+	maxHeaderBytes = 32 << 10
+	// For the handshake, and again for the headers: enough for a very poor link.
+	headerTimeout = 10 * time.Second
+	minIdle       = time.Second
+	// For requests in flight at a stop. A supervisor commonly waits ten seconds.
+	stopTimeout = 5 * time.Second
+
+	// An idle one costs some 50 KiB.
+	maxConnections = 16 << 10
+	maxStreams     = 128 // on one
+	// In flight, watches included. Eight users together can fill these.
+	maxUserRequests, maxRequests = 512, 4096
+
+	// What requests may hold of values and pages. Past it they wait, for as long as they would for a quorum.
+	maxUserMemory, maxMemory = 512 << 20, 2 << 30
+	memoryPatience           = 15 * time.Second
+	// A transfer holds no more, whatever the size of its value: its window, and the chunks on either side.
+	transferMemory = 16 << 20
+	// For each entry of a page: a key, and what describes it.
+	entryMemory = 2 << 10
+
+	defaultPage, maxPage = 1000, 10_000
+	// Each may fetch a chunk for a single byte.
+	maxRanges = 16
+	// Far above the longest lists.
+	maxJSONBody = 1 << 20
+
+	// Callers must not be able to fill the log.
+	complaintsPerSecond, complaintsAtOnce = 1, 50
+)
