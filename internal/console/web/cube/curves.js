@@ -1,0 +1,45 @@
+// The course of a line between two places. One that ran under a third peer would seem to end there, so it bends.
+
+/** @import {Layout, Place, Point} from './layout.js' */
+
+/** @typedef {{path: string, middle: Point, degrees: number}} Curve */
+
+// How far the control point may lie to the side, as a share of the line's length. The first that is clear is taken.
+const BENDS = [0, 0.14, -0.14, 0.24, -0.24, 0.36, -0.36];
+const SAMPLE_PX = 10;
+const CLEARANCE_PX = 4;
+
+/** @param {Point} from @param {Point} control @param {Point} to @param {number} t */
+function along(from, control, to, t) {
+  const [a, b, c] = [(1 - t) ** 2, 2 * t * (1 - t), t ** 2];
+  return { x: a * from.x + b * control.x + c * to.x, y: a * from.y + b * control.y + c * to.y };
+}
+
+/** @param {Layout} layout @param {Place} from @param {Place} to @returns {Curve} */
+export function curveBetween({ places, chip, width, height }, from, to) {
+  const [dx, dy] = [to.x - from.x, to.y - from.y];
+  const halfway = { x: from.x + dx / 2, y: from.y + dy / 2 };
+  const inward = dx * (height / 2 - halfway.y) - dy * (width / 2 - halfway.x) >= 0 ? 1 : -1;
+  const others = places.filter((place) => place !== from && place !== to);
+  const samples = Math.ceil(Math.hypot(dx, dy) / SAMPLE_PX);
+
+  /** @param {Point} point */
+  const isBlocked = ({ x, y }) =>
+    x < 0 || x > width || y < 0 || y > height ||
+    others.some((place) =>
+      Math.abs(place.x - x) < chip.width / 2 + CLEARANCE_PX && Math.abs(place.y - y) < chip.height / 2 + CLEARANCE_PX);
+
+  let best = { control: halfway, blocked: Infinity };
+  for (const bend of BENDS) {
+    const control = { x: Math.round(halfway.x - dy * bend * inward), y: Math.round(halfway.y + dx * bend * inward) };
+    let blocked = 0;
+    for (let i = 1; i < samples; i++) if (isBlocked(along(from, control, to, i / samples))) blocked++;
+    if (blocked < best.blocked) best = { control, blocked };
+    if (blocked === 0) break;
+  }
+  return {
+    path: `M${from.x} ${from.y}Q${best.control.x} ${best.control.y} ${to.x} ${to.y}`,
+    middle: along(from, best.control, to, 0.5),
+    degrees: (Math.atan2(dy, dx) * 180) / Math.PI,
+  };
+}

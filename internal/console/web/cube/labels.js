@@ -1,0 +1,49 @@
+// Fits the peers' names into chips, the boxes that stand for them. The font is monospaced, so nothing is measured.
+
+/** @import {Peer} from '../types.js' */
+
+/**
+ * @typedef {object} Chip The size of every peer's box in one drawing.
+ * @property {number} width
+ * @property {number} height
+ * @property {number} font
+ * @property {number} letters how many fit
+ * @property {boolean} showsVertex
+ */
+
+// The widest of the usual monospaced fonts, in ems.
+const ADVANCE = 0.61;
+export const VERTEX_FONT = 11;
+
+/** @param {Peer[]} peers @param {number} maxWidth @param {boolean} few there is height for two lines @returns {Chip} */
+export function chipFor(peers, maxWidth, few) {
+  const large = few && maxWidth >= 64;
+  const [font, padding, minWidth] = large ? [14, 14, 64] : [11, 8, 34];
+  const vertexWidth = peers[0].vertex.length * ADVANCE * VERTEX_FONT + padding;
+  const showsVertex = large && peers[0].vertex !== '' && vertexWidth <= maxWidth;
+  const nameWidth = Math.max(...peers.map(({ name }) => name.length)) * ADVANCE * font + padding;
+  const width = Math.ceil(Math.min(maxWidth, Math.max(minWidth, nameWidth, showsVertex ? vertexWidth : 0)));
+  const letters = Math.floor((width - padding) / (ADVANCE * font));
+  return { width, height: large ? 48 : 26, font, letters, showsVertex };
+}
+
+/** @param {string} name */
+const wordsOf = (name) => name.split(/(?<=[._-])/);
+
+/**
+ * Returns a function that shortens a name: first by the words that all the names have, and then in the middle, since
+ * numbers come last.
+ * @param {string[]} names
+ * @param {number} letters
+ */
+export function abbreviator(names, letters) {
+  const shared = new Set(wordsOf(names[0]).filter((word) => names.every((name) => wordsOf(name).includes(word))));
+  return (/** @type {string} */ name) => {
+    if (name.length <= letters) return name;
+    const own = wordsOf(name).filter((word) => !shared.has(word)).join('').replace(/[._-]$/, '') || name;
+    if (own.length < letters) return `…${own}`;
+    if (own.length === letters) return own;
+    const head = Math.floor((letters - 1) / 2);
+    return `${own.slice(0, head)}…${own.slice(head + 1 - letters)}`;
+  };
+}
