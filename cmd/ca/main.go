@@ -38,6 +38,7 @@ func (d *directory) open() (*authority.Authority, error) {
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "ca", Short: "The certificate authority of an Orthant cluster"}
 	root.AddCommand(initCommand(), serveCommand(), tokenCommand(), signCommand(), listCommand(), hostsCommand(), revokeCommand(), crlCommand(), readmitCommand(), rotateCommand())
+	root.AddCommand(cli.VersionCommand(), cli.ManualCommand())
 	return root
 }
 

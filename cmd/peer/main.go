@@ -2,10 +2,7 @@
 package main
 
 import (
-	"fmt"
 	"os"
-	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -31,26 +28,6 @@ func rootCommand() *cobra.Command {
 	group("Access:", grantCommand(), ungrantCommand(), canCommand(), tokenCommand(), policyCommand())
 	group("Cluster:", enrollCommand(), renewCommand(), doctorCommand(), healthCommand(), runCommand(), gatewayCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand(),
 		reputationCommand())
-	root.AddCommand(versionCommand())
+	root.AddCommand(cli.VersionCommand(), cli.ManualCommand())
 	return root
-}
-
-func versionCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "version", Short: "Show which build this is", Args: cobra.ExactArgs(0)}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		build := struct {
-			Version string `json:"version"`
-			Go      string `json:"go"`
-		}{"(devel)", runtime.Version()}
-		if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-			build.Version = info.Main.Version
-		}
-		if *asJSON {
-			return cli.JSONLine(cmd.OutOrStdout(), build)
-		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "orthant %s, built with %s\n", build.Version, build.Go)
-		return err
-	}
-	return cmd
 }
