@@ -70,11 +70,11 @@ func pushCRLCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "push-crl --dir D [FILE]", Short: "Hand the peers what ca crl has printed, when the CA is offline", Args: cobra.MaximumNArgs(1)}
 	to := connectionFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		path := append(args, "-")[0]
-		if path == "-" {
-			path = "/dev/stdin"
+		input, err := cli.OpenInput(cmd.Context(), append(args, "-")[0])
+		if err != nil {
+			return err
 		}
-		text, err := cli.Await(cmd.Context(), func() (string, error) { return textfile.Read(path) })
+		text, err := cli.Await(cmd.Context(), func() (string, error) { return textfile.ReadOpen(input.File) })
 		if err != nil {
 			return err
 		}

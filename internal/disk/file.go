@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"github.com/rogpeppe/go-internal/robustio"
 )
 
 // Modes of the files and directories that the programs make.
@@ -19,7 +21,8 @@ const (
 
 // Replace puts data at path, in place of any file that is there.
 func Replace(path string, data []byte, mode fs.FileMode) error {
-	return publish(path, data, mode, os.Rename)
+	// Windows refuses for as long as another process is reading the file.
+	return publish(path, data, mode, robustio.Rename)
 }
 
 // Create puts data at path, and fails with fs.ErrExist if a file is there.

@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"syscall"
 	"time"
 )
 
@@ -104,7 +103,7 @@ func KindOf(err error) Kind {
 	if kind, ok := errors.AsType[Kind](err); ok {
 		return kind
 	}
-	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, syscall.ENOSPC) {
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errDiskFull) {
 		return Unavailable
 	}
 	return Other

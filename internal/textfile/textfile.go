@@ -34,13 +34,19 @@ func Read(path string) (string, error) {
 		return "", fault.Invalid.Errorf("%w", err)
 	}
 	defer file.Close()
+	return ReadOpen(file)
+}
+
+// ReadOpen is [Read] for a file that is open, such as standard input, which has no
+// path on Windows.
+func ReadOpen(file *os.File) (string, error) {
 	raw, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
 	if err != nil {
 		return "", fault.Invalid.Errorf("%w", err)
 	}
 	text, err := Decode(raw)
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
+		return "", fmt.Errorf("%s: %w", file.Name(), err)
 	}
 	return text, nil
 }
