@@ -1,5 +1,8 @@
 export CGO_ENABLED = 0
 
+PREFIX ?= /usr/local
+DIST = dist
+TARGETS = linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 LINT_VERSION = v2.15.0
 LINTER = .tools/$(LINT_VERSION)/golangci-lint
 FUZZTIME = 30s
@@ -14,10 +17,20 @@ SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsS
 # The race detector would spend most of its time on pure arithmetic.
 RACE = CGO_ENABLED=1 go test -race -vet=off -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 
-.PHONY: build demo attacks mutants test soak race race-all lint fuzz generate
+.PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
+.PHONY: demo attacks mutants test soak race race-all lint fuzz generate
 
 build:
-	go build -o bin/ ./cmd/...
+	scripts/build.sh bin ./cmd/...
+
+install uninstall:
+	scripts/install.sh $@ "$(DESTDIR)$(PREFIX)"
+
+dist:
+	scripts/dist.sh "$(DIST)" $(TARGETS)
+
+up down destroy:
+	@scripts/stack.sh $@
 
 demo: build
 	scripts/demo.sh
@@ -31,6 +44,12 @@ mutants:
 # Many tests spend most of their time waiting for a timeout. make lint runs go vet.
 test:
 	go test -vet=off -parallel 3 ./...
+
+e2e: e2e-packaging e2e-browser e2e-containers
+
+# Go's cache of results sees neither the programs that these build nor the tools that they run.
+e2e-packaging e2e-browser e2e-containers:
+	go test -vet=off -count=1 -timeout 30m -tags e2e ./tests/$(@:e2e-%=%)
 
 soak:
 	go test -timeout 0 -v -run Churn ./tests/weather -soak $(SEEDS)
@@ -46,7 +65,7 @@ race-all:
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi
-	go vet ./...
+	go vet -tags e2e ./...
 	$(LINTER) run
 
 $(LINTER):

@@ -5,6 +5,7 @@ set -eu
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 PATH=${BIN:-$root/bin}:$PATH
+# shellcheck disable=SC2046 # one word for each variable
 unset $(env | sed -n 's/^\(ORTHANT_[A-Z_]*\)=.*/\1/p') ORTHANT_
 work=$(mktemp -d)
 cd "$work"

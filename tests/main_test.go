@@ -8,10 +8,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/internal/shelltest"
 )
 
 func TestMain(m *testing.M) {
@@ -26,11 +26,7 @@ func TestMain(m *testing.M) {
 	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil { //nolint:gosec // our own directory
 		log.Panicf("%v: %s", err, out)
 	}
-	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "ORTHANT_") {
-			os.Unsetenv(name)
-		}
-	}
+	shelltest.ForgetSettings()
 	os.Setenv("PATH", bin+string(os.PathListSeparator)+os.Getenv("PATH"))
 	os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
 	m.Run()
