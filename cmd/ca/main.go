@@ -2,6 +2,7 @@
 package main
 
 import (
+	"net"
 	"os"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 
 	"example.com/orthant/internal/caserver"
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/monitor"
 	"example.com/orthant/pki/authority"
 )
 
@@ -70,13 +72,21 @@ func serveCommand() *cobra.Command {
 	}
 	dir := directoryFlags(cmd)
 	listen := cmd.Flags().String("listen", "", "`HOST:PORT` to bind (default: that of the CA's URL)")
+	probesAt := cmd.Flags().String("monitor", "", "TCP `address` for /healthz, /readyz and /metrics, in plain HTTP")
 	logger := cli.LogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ca, err := dir.open()
 		if err != nil {
 			return err
 		}
-		return caserver.ListenAndServe(cmd.Context(), ca, *listen, logger())
+		var probes net.Listener
+		if *probesAt != "" {
+			if probes, err = monitor.Listen(*probesAt); err != nil {
+				return err
+			}
+			defer probes.Close()
+		}
+		return caserver.ListenAndServe(cmd.Context(), ca, *listen, probes, logger())
 	}
 	return cmd
 }

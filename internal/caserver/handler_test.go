@@ -56,7 +56,7 @@ func startServer(t *testing.T) *liveServer {
 	ctx, cancel := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() {
-		ended <- s.run(ctx, func() (net.Listener, error) { return l, nil })
+		ended <- s.run(ctx, func() (net.Listener, error) { return l, nil }, nil)
 	}()
 	s.stop = sync.OnceFunc(func() {
 		cancel()

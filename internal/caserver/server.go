@@ -25,7 +25,7 @@ import (
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/disk"
-	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/web"
 	"example.com/orthant/pki/authority"
 )
 
@@ -57,31 +57,20 @@ func IsServing(a *authority.Authority) bool {
 // Serve answers on l until ctx ends, and then returns nil. It always closes l.
 func Serve(ctx context.Context, a *authority.Authority, l net.Listener, log *slog.Logger) error {
 	defer l.Close()
-	return newServer(a, log).run(ctx, func() (net.Listener, error) { return l, nil })
+	return newServer(a, log).run(ctx, func() (net.Listener, error) { return l, nil }, nil)
 }
 
 // ListenAndServe is Serve on a TCP address, or on that of the CA's URL if it is
-// empty. It listens only once the CA is known to be free and able to sign.
-func ListenAndServe(ctx context.Context, a *authority.Authority, address string, log *slog.Logger) error {
+// empty. It listens only once the CA is known to be free and able to sign. From then on
+// it also answers on probes, unless that is nil.
+func ListenAndServe(ctx context.Context, a *authority.Authority, address string, probes net.Listener, log *slog.Logger) error {
 	if address == "" {
 		address = strings.TrimPrefix(a.URL(), "https://")
 	}
-	return newServer(a, log).run(ctx, func() (net.Listener, error) { return listen(address) })
+	return newServer(a, log).run(ctx, func() (net.Listener, error) { return web.Listen(address, "--listen") }, probes)
 }
 
-func listen(address string) (net.Listener, error) {
-	l, err := net.Listen("tcp", address)
-	if err == nil {
-		return l, nil
-	}
-	kind := fault.Other
-	if _, malformed := errors.AsType[*net.AddrError](err); malformed {
-		kind = fault.Invalid
-	}
-	return nil, kind.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --listen")
-}
-
-func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) (err error) {
+func (s *server) run(ctx context.Context, listen func() (net.Listener, error), probes net.Listener) (err error) {
 	certificate := &renewingCertificate{issue: s.authority.ServerCertificate, log: s.log, rotations: func() int { return s.authority.Trust().Rotations() }}
 	if _, err := certificate.at(time.Now()); err != nil {
 		return err
@@ -111,6 +100,14 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) (
 	watching.Go(func() { s.watchBulletin(ctx) })
 	watching.Go(func() { s.keepDraining(ctx) })
 	watching.Go(func() { s.trail.KeepTending(ctx, s.mirror.State, s.log) })
+	if probes != nil {
+		watching.Go(func() {
+			// Renewals matter more than metrics, and the silence raises an alert by itself.
+			if err := s.monitor(ctx, probes, certificate); err != nil {
+				s.log.Error("the monitor has stopped", "error", err)
+			}
+		})
+	}
 
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())
 	return s.serve(ctx, tls.NewListener(netutil.LimitListener(l, maxConnections), &tls.Config{
@@ -124,7 +121,7 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error)) (
 
 func (s *server) serve(ctx context.Context, l net.Listener) error {
 	var connections sync.WaitGroup
-	web := &http.Server{
+	https := &http.Server{
 		Handler:           s.screened(s.routes),
 		MaxHeaderBytes:    caproto.MaxHeaders,
 		ReadHeaderTimeout: headerTimeout,
@@ -140,12 +137,12 @@ func (s *server) serve(ctx context.Context, l net.Listener) error {
 			}
 		},
 	}
-	web.SetKeepAlivesEnabled(false)
+	https.SetKeepAlivesEnabled(false)
 	defer connections.Wait()
-	defer web.Close()
+	defer https.Close()
 
 	ended := make(chan error, 1)
-	go func() { ended <- web.Serve(l) }()
+	go func() { ended <- https.Serve(l) }()
 	select {
 	case err := <-ended:
 		return fmt.Errorf("accept connections: %w", err)
@@ -153,7 +150,7 @@ func (s *server) serve(ctx context.Context, l net.Listener) error {
 	}
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 	defer cancel()
-	_ = web.Shutdown(grace) // Close cuts off what is left.
+	_ = https.Shutdown(grace) // Close cuts off what is left.
 	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("accept connections: %w", err)
 	}

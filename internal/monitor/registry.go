@@ -41,3 +41,33 @@ func Gauge(name, help string, value func() float64) prometheus.Collector {
 func Timestamp(name, help string, at func() time.Time) prometheus.Collector {
 	return Gauge(name, help, func() float64 { return float64(at().Unix()) })
 }
+
+// Flag is a [Gauge] that is 1 while holds says so, and else 0.
+func Flag(name, help string, holds func() bool) prometheus.Collector {
+	return Gauge(name, help, func() float64 {
+		if holds() {
+			return 1
+		}
+		return 0
+	})
+}
+
+// Counter is a [Gauge] of a count that only grows.
+func Counter(name, help string, count func() uint64) prometheus.Collector {
+	return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(count()) })
+}
+
+// CounterBy returns counters that start at zero for each of values. Prometheus sees no
+// increase in a series that begins at 1.
+func CounterBy[Value ~string](name, help, label string, values ...Value) *prometheus.CounterVec {
+	counters := prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
+	for _, value := range values {
+		counters.WithLabelValues(string(value))
+	}
+	return counters
+}
+
+// AuditLog is a [Flag] of whether the log that err speaks for refuses events.
+func AuditLog(err func() error) prometheus.Collector {
+	return Flag("orthant_audit_log_failing", "1 while the audit log cannot write.", func() bool { return err() != nil })
+}

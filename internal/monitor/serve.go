@@ -17,7 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
-	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/web"
 )
 
 // Probe is the path of a check.
@@ -37,30 +37,14 @@ const (
 )
 
 // Listen binds the address of a --monitor flag.
-func Listen(address string) (net.Listener, error) {
-	l, err := net.Listen("tcp", address)
-	if err == nil {
-		return l, nil
-	}
-	kind := fault.Other
-	if _, malformed := errors.AsType[*net.AddrError](err); malformed {
-		kind = fault.Invalid
-	}
-	return nil, kind.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --monitor")
-}
+func Listen(address string) (net.Listener, error) { return web.Listen(address, "--monitor") }
 
 // Serve answers /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
 // Anyone may read the text of ready's error.
 func Serve(ctx context.Context, l net.Listener, registry *prometheus.Registry, ready func() error, log *slog.Logger) error {
-	warnings := slog.NewLogLogger(log.Handler(), slog.LevelWarn)
 	// Kept apart, so that Serve leaves its caller's registry as it was.
 	own := prometheus.NewRegistry()
-	own.MustRegister(Gauge("orthant_ready", "1 if /readyz answers 200, and else 0.", func() float64 {
-		if ready() != nil {
-			return 0
-		}
-		return 1
-	}))
+	own.MustRegister(Flag("orthant_ready", "1 while /readyz answers 200.", func() bool { return ready() == nil }))
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET "+string(Live), func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	routes.HandleFunc("GET "+string(Ready), func(w http.ResponseWriter, _ *http.Request) {
@@ -76,7 +60,7 @@ func Serve(ctx context.Context, l net.Listener, registry *prometheus.Registry, r
 		ReadTimeout:    callTimeout,
 		WriteTimeout:   callTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog:       warnings,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {

@@ -2,12 +2,16 @@ package node
 
 import (
 	"context"
+	"errors"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/orthant/acl/engine"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/monitor"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/reputation"
@@ -19,56 +23,72 @@ type metrics struct {
 	registry *prometheus.Registry
 	calls    *prometheus.HistogramVec
 
-	offences, tiers, limited *prometheus.CounterVec
+	offences, tiers, limited, denials *prometheus.CounterVec
+	handshakes                        prometheus.Counter
 }
 
-func newMetrics(n *Node) *metrics {
+// otherAction stands for the policy's actions that users do not ask for by name.
+const otherAction engine.Action = "other"
+
+func countedActions() []engine.Action {
+	return []engine.Action{
+		engine.Read, engine.Write, engine.Delete, engine.Grant, engine.Explain, engine.List, engine.Watch, engine.Audit, engine.Scores, otherAction,
+	}
+}
+
+// newMetrics comes before the socket, which counts from its first packet.
+func newMetrics() *metrics {
 	m := &metrics{
-		registry: monitor.NewRegistry(n.Credential),
 		calls: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name:    "orthant_call_duration_seconds",
 			Help:    "Calls that this peer has answered.",
 			Buckets: prometheus.ExponentialBuckets(0.0001, 4, 9),
 		}, []string{"method", "result"}),
+		offences: monitor.CounterBy("orthant_offences_total", "Misconduct that this peer has seen.", "offence",
+			reputation.Malformed, reputation.Forgery, reputation.Discarding, reputation.Flooding, reputation.Probing),
+		tiers: monitor.CounterBy("orthant_tier_changes_total", "Moves of an identity into a tier.", "tier", tiers()...),
+		limited: monitor.CounterBy("orthant_limited_total", "Calls that were refused for being over a limit.", "limit",
+			guard.Calls, guard.Control, guard.Circuits, guard.Entries, guard.Complaints, guard.Quota, guard.Searches),
+		denials: monitor.CounterBy("orthant_denials_total", "Calls that the policy has denied.", "action", countedActions()...),
+		handshakes: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "orthant_refused_handshakes_total", Help: "Inbound handshakes that were refused or failed.",
+		}),
 	}
-	counter := func(name, help, label string) *prometheus.CounterVec {
-		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
+	for _, result := range []string{answered, fault.Other.Error(), fault.Unavailable.Error()} {
+		m.calls.WithLabelValues(methodName(wire.MethodKey), result) // an alert on its increase needs the zero
 	}
-	m.offences = counter("orthant_offences_total", "Misconduct that this peer has seen.", "offence")
-	m.tiers = counter("orthant_tier_changes_total", "Moves of an identity into a tier.", "tier")
-	m.limited = counter("orthant_limited_total", "Calls that were refused for being over a limit.", "limit")
-	m.registry.MustRegister(m.offences, m.tiers, m.limited)
-	for _, tier := range []reputation.Tier{reputation.Trusted, reputation.Normal, reputation.Suspect, reputation.Blocked} {
-		m.tiers.WithLabelValues(string(tier)) // an alert on its increase needs the zero
-		m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "orthant_identities", Help: "Identities in this peer's reputation table.", ConstLabels: prometheus.Labels{"tier": string(tier)},
-		}, func() float64 { return float64((*n.scoring.tiers.Load())[tier]) }))
-	}
-	m.registry.MustRegister(m.calls,
-		monitor.Gauge("orthant_ledger_blocks", "Blocks in this peer's ledger.", func() float64 { return float64(n.State().Head().Index) }),
-		monitor.Gauge("orthant_layout_epoch", "The epoch that this peer is at.", func() float64 { return float64(n.State().Epoch()) }),
-		monitor.Gauge("orthant_partitions_to_copy", "Partitions that this peer has yet to copy for the next layout.",
-			func() float64 { copied, of := n.repairer.Progress(); return float64(of) - float64(min(copied, of)) }),
-		monitor.Gauge("orthant_sessions", "Open sessions, direct or through circuits.",
-			func() float64 { direct, circuits, _ := n.Sessions(); return float64(direct + circuits) }),
-		monitor.Gauge("orthant_links", "This peer's links in the overlay.", func() float64 { return float64(n.connectivity.Load().Links) }),
-		monitor.Gauge("orthant_links_down", "Those that have not answered lately.", func() float64 { return float64(n.connectivity.Load().Down) }),
-		monitor.Gauge("orthant_ledger_disputes", "Neighbours that disagree on the ledger.", func() float64 { return float64(n.connectivity.Load().Disputes) }),
-		monitor.Gauge("orthant_quarantined_peers", "Members in quarantine.", func() float64 { return float64(len(n.State().InQuarantine())) }),
-		monitor.Gauge("orthant_relayed_circuits", "Circuits that pass through this peer.",
-			func() float64 { _, _, relayed := n.Sessions(); return float64(relayed) }),
-		monitor.Gauge("orthant_revocation_list_number", "The number of the revocation list in force.", func() float64 { return float64(n.view.Edition()) }),
-		monitor.Gauge("orthant_policy_version", "The version of the policy in force.", func() float64 { return float64(n.State().Policy().Version) }),
-	)
 	return m
 }
 
+// watch adds the gauges, once n has all its parts.
+func (m *metrics) watch(n *Node) {
+	m.registry = monitor.NewRegistry(n.Credential)
+	m.registry.MustRegister(m.calls, m.offences, m.tiers, m.limited, m.denials, m.handshakes)
+	m.registry.MustRegister(slices.Concat(n.ledgerGauges(), n.overlayGauges(), n.repairGauges(), n.diskGauges())...)
+}
+
+const answered = "answered"
+
 func (m *metrics) observe(method transport.Method, err error, took time.Duration) {
-	result := "answered"
+	result := answered
 	if err != nil {
 		result = fault.KindOf(err).Error()
 	}
 	m.calls.WithLabelValues(methodName(method), result).Observe(took.Seconds())
+	// The denial of a key is an answer, which the replica counts.
+	if errors.Is(err, guard.ErrLogged) {
+		m.denied(map[transport.Method]engine.Action{
+			wire.MethodList: engine.List, wire.MethodWatch: engine.Watch, wire.MethodScores: engine.Scores, wire.MethodAudit: engine.Audit,
+			wire.MethodCheckpoint: engine.Audit, wire.MethodSegment: engine.Audit, wire.MethodDossiers: engine.Audit,
+		}[method])
+	}
+}
+
+func (m *metrics) denied(action engine.Action) {
+	if !slices.Contains(countedActions(), action) {
+		action = otherAction
+	}
+	m.denials.WithLabelValues(string(action)).Inc()
 }
 
 func methodName(method transport.Method) string {

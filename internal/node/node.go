@@ -76,13 +76,14 @@ type Node struct {
 	metrics      *metrics
 	failures     rate.Sometimes // of lines in the log about calls that failed here
 	serving      atomic.Bool    // set once there is a ledger
+	damaged      atomic.Bool    // as the store was last found
 	open         sync.RWMutex   // read-locked by each of the peer's calls to itself
 	closers      []func() error // in order of opening
 }
 
 // Open opens the peer in config.Dir. It closes config.Conn if it fails.
 func Open(ctx context.Context, config Config) (_ *Node, err error) {
-	n := &Node{config: config, log: config.Log, guard: &guard.Guard{}, failures: rate.Sometimes{First: 10, Interval: time.Second}}
+	n := &Node{config: config, log: config.Log, guard: &guard.Guard{}, metrics: newMetrics(), failures: rate.Sometimes{First: 10, Interval: time.Second}}
 	defer func() {
 		if err != nil {
 			_ = errors.Join(n.close(), config.Conn.Close()) // the first failure is the one to report
@@ -117,7 +118,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	if err := n.openView(mirror); err != nil {
 		return nil, err
 	}
-	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard, Counts: n.counts}
+	n.replica = &replica.Replica{View: n.view, Store: records, Guard: n.guard, Counts: n.counts, Denied: n.metrics.denied}
 	n.lister, n.changes = replica.NewLister(n.replica), replica.NewChanges(n.replica)
 	n.replica.Stored = n.changes.Stored
 	n.repairer = &repair.Repairer{Replica: n.replica, Log: n.log}
@@ -126,7 +127,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	n.connectivity.Store(&heartbeat.Connectivity{})
 	n.searches = &search.Server{View: n.view, Has: n.replica.Has}
 	n.coordinator = coordinator.New(n.view, n.path(raftDir), n.isCurrent, n.log)
-	n.metrics = newMetrics(n)
+	n.metrics.watch(n)
 	if _, err := n.policyEngine(ctx); err != nil {
 		return nil, err
 	}
@@ -170,7 +171,7 @@ func (n *Node) openView(mirror *cluster.Mirror) (err error) {
 		Handler:    n.handle,
 		Admit:      n.admit,
 		Screen:     func(address netip.Addr) error { return mirror.State().Settings().Screen(address) },
-		Refused:    n.guard.Audit.Stranger,
+		Refused:    n.refusedHandshake,
 		Malformed:  n.malformed,
 		ResetKey:   resetKey,
 		Linger:     max(cluster.Linger, 2*n.config.Heartbeat),
@@ -264,6 +265,11 @@ func Listen(address string) (net.PacketConn, error) {
 		return nil, fault.Other.Errorf("%w", err).WithHint("give a free HOST:PORT of this machine with --listen")
 	}
 	return conn, nil
+}
+
+func (n *Node) refusedHandshake(remote netip.AddrPort, cause error) {
+	n.metrics.handshakes.Inc()
+	n.guard.Audit.Stranger(remote, cause)
 }
 
 func (n *Node) admit(identity pki.Identity) error {

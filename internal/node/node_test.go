@@ -222,7 +222,8 @@ func TestMonitor(t *testing.T) {
 
 	put(t, cluster.Client("alice"), "alice/a", "x")
 	metrics := get("/metrics", http.StatusOK)
-	if !strings.Contains(metrics, `orthant_call_duration_seconds_count{method="key",result="answered"}`) || strings.Contains(metrics, "alice") {
+	const answered = `orthant_call_duration_seconds_count{method="key",result="answered"} `
+	if !strings.Contains(metrics, answered) || strings.Contains(metrics, answered+"0\n") || strings.Contains(metrics, "alice") {
 		t.Errorf("got the metrics:\n%s", metrics)
 	}
 	self := peer.Credential()

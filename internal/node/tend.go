@@ -35,12 +35,12 @@ func (n *Node) watchSpace(ctx context.Context) {
 // until ctx ends.
 func (n *Node) mendDamage(ctx context.Context) {
 	_ = n.replica.Store.Count(ctx) // the store itself tells of damage
-	for reported := false; fanout.Sleep(ctx, tendInterval); {
+	for fanout.Sleep(ctx, tendInterval) {
 		damaged := n.replica.Store.IsDamaged()
-		if damaged && !reported {
+		if reported := n.damaged.Swap(damaged); damaged && !reported {
 			n.log.Error("the store is damaged; what is concerned is copied again if enough other copies are up")
 		}
-		if reported = damaged; !damaged || !n.canSpare() {
+		if !damaged || !n.canSpare() {
 			continue
 		}
 		if err := n.discardDamage(ctx); err != nil && ctx.Err() == nil {

@@ -40,11 +40,19 @@ func (r *Repairer) Reconcile(ctx context.Context, interval time.Duration) {
 		if r.Counts(state) != nil || r.Store.Full() {
 			continue
 		}
-		for partner, shared := range state.Layout().Shared(r.View.Name()) {
-			if standing := state.Standing(partner); !standing.Linked() || standing.Blank || r.StillAt(state) != nil {
+		partners := state.Layout().Shared(r.View.Name())
+		isUsable := func(peer pki.Name) bool {
+			standing := state.Standing(peer)
+			return len(partners[peer]) > 0 && standing.Linked() && !standing.Blank
+		}
+		r.backlog.keepOnly(isUsable)
+		for partner, shared := range partners {
+			if !isUsable(partner) || r.StillAt(state) != nil {
 				continue
 			}
+			r.comparisons.Add(1)
 			if err := r.reconcileWith(ctx, state, partner, shared, refusals); err != nil {
+				r.failedComparisons.Add(1)
 				r.Log.Debug("cannot compare records", "peer", partner, "error", err)
 			}
 		}
@@ -56,6 +64,7 @@ func (r *Repairer) reconcileWith(ctx context.Context, state *ledger.State, partn
 	if err != nil {
 		return err
 	}
+	r.backlog.set(partner, differing)
 	ctx, cancel := context.WithTimeout(ctx, partnerTimeout)
 	defer cancel()
 	// By partner, or a liar could have a good record passed over by listing its digest.
@@ -75,11 +84,15 @@ func (r *Repairer) reconcileWith(ctx context.Context, state *ledger.State, partn
 	var failure error
 	// In any order, so that a slow lot does not always use up the time of the same others.
 	for _, lot := range fanout.Shuffled(slices.Collect(slices.Chunk(differing, lotSize))) {
+		whole := true
 		for _, from.register = range wire.Registers() {
 			// One key that cannot be had must not hide the lots after it.
 			if err := from.pull(ctx, lot); err != nil {
-				failure = err
+				failure, whole = err, false
 			}
+		}
+		if whole {
+			r.backlog.pulled(partner, lot)
 		}
 	}
 	return failure
@@ -120,6 +133,7 @@ func (r *Repairer) Scrub(ctx context.Context, interval time.Duration) {
 		if err := r.Store.Scrub(overlay.Partition(next % overlay.Partitions)); err != nil { //nolint:gosec // below Partitions
 			r.Log.Debug("cannot scrub", "error", err)
 		}
+		r.scrubbed.Add(1)
 		r.yield(ctx, started)
 	}
 }

@@ -40,6 +40,9 @@ type Repairer struct {
 	Log *slog.Logger
 
 	toCopy, copied atomic.Uint32
+	backlog        backlog
+
+	comparisons, failedComparisons, scrubbed atomic.Uint64
 }
 
 // lots groups partitions that have the same replicas in the committed layout.

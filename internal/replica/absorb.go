@@ -63,8 +63,15 @@ func (r *Replica) Absorb(ctx context.Context, state *ledger.State, source pki.Na
 	if len(changes) == 0 {
 		return left, nil
 	}
-	return left, r.apply(ctx, state, changes...)
+	if err := r.apply(ctx, state, changes...); err != nil {
+		return left, err
+	}
+	r.absorbed.Add(uint64(len(changes)))
+	return left, nil
 }
+
+// Absorbed counts the records that [Replica.Absorb] has stored.
+func (r *Replica) Absorbed() uint64 { return r.absorbed.Load() }
 
 // unpack returns the changes that a bundle brings, and whether those are all of it.
 func (c *call) unpack(ctx context.Context, source pki.Name, register wire.Register, bundle *wire.Bundle) (changes []change, whole bool, err error) {

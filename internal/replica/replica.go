@@ -42,8 +42,11 @@ type Replica struct {
 	// Stored, if set, hears of each value or deletion once that is on disk. One may come
 	// twice, or after its successor.
 	Stored func(*record.Record)
+	// Denied, if set, hears of each call about a key that the policy has denied.
+	Denied func(engine.Action)
 
 	meter     meter
+	absorbed  atomic.Uint64
 	recent    recent
 	reclaimed reclaimed
 	writing   [overlay.Partitions]sync.Mutex
@@ -179,6 +182,9 @@ func (c *call) event(facts engine.Facts, decision engine.Decision, r *record.Rec
 
 // turnDown logs a negative decision, and tells the caller its rule and nothing else.
 func (c *call) turnDown(verdict wire.Verdict, event audit.Event) (*wire.KeyReply, error) {
+	if verdict == wire.Verdict_VERDICT_DENIED && c.Denied != nil {
+		c.Denied(engine.Action(event.Action))
+	}
 	return &wire.KeyReply{Verdict: verdict, Reason: event.Reason}, c.Guard.Audit.Append(event)
 }
 

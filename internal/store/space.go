@@ -35,7 +35,8 @@ type space struct {
 	full    atomic.Bool
 }
 
-func (s *Store) free() (uint64, error) {
+// Free returns how many bytes the disk has left.
+func (s *Store) Free() (uint64, error) {
 	usage, err := vfs.Default.GetDiskUsage(s.config.Dir)
 	if err != nil {
 		return 0, fmt.Errorf("measure free space: %w", err)
@@ -56,7 +57,7 @@ func (s *Store) HasRoom(r, held *record.Record) error {
 }
 
 func (s *Store) hasFree(needed uint64) error {
-	free, err := s.free()
+	free, err := s.Free()
 	if err != nil {
 		return err
 	}
@@ -74,7 +75,7 @@ func (s *Store) Full() bool { return s.space.full.Load() }
 func (s *Store) Tend() error {
 	s.space.tending.Lock()
 	defer s.space.tending.Unlock()
-	free, err := s.free()
+	free, err := s.Free()
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func (f *fixture) room() string {
 
 func TestBallastGoesOnlyWellAfterTheStoreIsFull(t *testing.T) {
 	f := newFixture(t)
-	free, err := f.free()
+	free, err := f.Free()
 	faulttest.Must(t, err)
 	f.wantTended(4000, "full false, ballast 1000")
 	f.wantTended(2*free, "full true, ballast 1000")

@@ -200,7 +200,7 @@ func TestABatchIsStoredWholeOrNotAtAll(t *testing.T) {
 	faulttest.Must(t, err)
 	faulttest.Want(t, f.Put(always, deletion, header), fault.Other, "without its body")
 
-	free, err := f.free()
+	free, err := f.Free()
 	faulttest.Must(t, err)
 	f.config.Reserve = 2 * free // room for the deletion alone
 	faulttest.Want(t, f.Put(always, deletion, f.sign("alice/new", wire.Kind_KIND_VALUE, 1, "new")), fault.Unavailable, "no space")
