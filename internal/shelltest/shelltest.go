@@ -18,12 +18,15 @@ import (
 // No wait of a passing test comes near this.
 const defaultPatience = 2 * time.Minute
 
+const defaultPause = 20 * time.Millisecond
+
 // Shell runs command lines in a directory, as an operator would.
 type Shell struct {
 	T        testing.TB
 	Dir      string
 	Env      []string      // beside the test's own
 	Patience time.Duration // for each line and wait; two minutes if zero
+	Pause    time.Duration // between the tries of a wait; a moment if zero
 }
 
 // patient outlasts the test's own context, so that its cleanups can run lines too.
@@ -83,7 +86,7 @@ func (s Shell) Await(what string, done func() bool) {
 	ctx, cancel := s.patient()
 	defer cancel()
 	for !done() {
-		if !fanout.Sleep(ctx, 20*time.Millisecond) {
+		if !fanout.Sleep(ctx, cmp.Or(s.Pause, defaultPause)) {
 			s.T.Fatalf("gave up waiting for %s", what)
 		}
 	}
