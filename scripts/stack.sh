@@ -163,14 +163,21 @@ found_cluster() {
 	docker stop "$founder" >/dev/null
 }
 
+delegate() {
+	name=$1
+	shift
+	as "$name" "$image" peer token create --gateway gateway "$@" >"$state/$name.token"
+}
+
 welcome() {
 	address=$(docker port "$(container gateway)" 8080/tcp | head -n 1)
 	case $address in
 	127.0.0.1:* | 0.0.0.0:* | *::*) url=https://localhost:${address##*:} ;;
 	*) url=https://$address ;;
 	esac
-	alice=$(as alice "$image" peer token create --gateway gateway --prefix alice/ --rights read,write,grant)
-	auditor=$(as auditor "$image" peer token create --gateway gateway --rights audit)
+	await "alice's token" delegate alice --prefix alice/ --rights read,write,grant
+	await "the auditor's token" delegate auditor --rights audit
+	alice=$(cat "$state/alice.token") auditor=$(cat "$state/auditor.token")
 	echo "Authorization: Bearer $alice" >"$state/alice.header"
 	run=scripts/stack.sh
 	[ "$stack" = orthant ] || run="ORTHANT_STACK=$stack $run"

@@ -45,7 +45,7 @@ func signIn(s stack, welcome string) *user {
 	return &user{stack: s, client: &http.Client{Transport: transport}, url: link[1], token: link[2], acknowledged: map[string][]byte{}}
 }
 
-// call returns the status 0 if no whole answer came in time.
+// call returns the status 0, and the reason, if no whole answer came in time.
 func (u *user) call(method, key string, value []byte, patience time.Duration) (status int, body []byte) {
 	ctx, cancel := context.WithTimeout(u.T.Context(), patience)
 	defer cancel()
@@ -57,11 +57,11 @@ func (u *user) call(method, key string, value []byte, patience time.Duration) (s
 	request.Header.Set("Authorization", "Bearer "+u.token)
 	reply, err := u.client.Do(request)
 	if err != nil {
-		return 0, nil
+		return 0, []byte(err.Error())
 	}
 	defer reply.Body.Close()
 	if body, err = io.ReadAll(reply.Body); err != nil {
-		return 0, nil
+		return 0, []byte(err.Error())
 	}
 	return reply.StatusCode, body
 }
@@ -69,8 +69,9 @@ func (u *user) call(method, key string, value []byte, patience time.Duration) (s
 // wantUnavailable passes the failures that a damaged cluster may have.
 func (u *user) wantUnavailable(key string, status int, body []byte) {
 	if status != 0 && status != http.StatusServiceUnavailable {
-		u.T.Errorf("%s: status %d: %.200s", key, status, body)
+		u.T.Fail()
 	}
+	u.T.Logf("%s: status %d: %.200s", key, status, body)
 }
 
 // store returns once count values are acknowledged. Each try has a key of its own: one
