@@ -48,37 +48,35 @@ function signOut() {
   }, complain);
 }
 
-/** Takes up the cookie's session, which another tab may have changed. */
-async function resume() {
-  try {
-    enter(await api.session());
-  } catch (error) {
-    const stranger = error instanceof api.Problem && error.status === 401;
-    if (!part('main').querySelector('.view, .sign-in')) leave(stranger ? null : error);
-  }
+/** Returns the cookie's session, or null if there is none. It fails if the gateway cannot tell. */
+const cookieSession = () => api.session().catch((error) => (error.status === 401 ? null : Promise.reject(error)));
+
+/** Notices that another tab has signed in as someone else. One that has signed out ends in onUnauthorized. */
+async function recheck() {
+  const before = current;
+  const session = before && (await api.session().catch(() => null));
+  if (session && current === before) enter(session);
 }
 
-/** @param {string} token from a sign-in link */
-async function followLink(token) {
-  const before = await api.session().catch(() => null);
+/** @param {?string} token from a sign-in link */
+async function start(token) {
+  let session = current;
   try {
-    enter(before && !(await mayReplace(before, token)) ? before : await api.signIn(token));
+    session = await cookieSession();
+    if (token && (!session || (await mayReplace(session, token)))) session = await api.signIn(token);
   } catch (error) {
-    if (!before) return leave(error);
-    enter(before);
-    complain(error);
+    if (!session) return leave(error);
+    enter(session);
+    return complain(error);
   }
+  if (session) enter(session);
+  else leave();
 }
 
 api.onUnauthorized((problem) => current && leave(problem));
-
+addEventListener('focus', recheck);
 addEventListener('hashchange', () => {
   const token = takeToken();
-  if (token) followLink(token);
+  if (token) start(token);
 });
-
-document.addEventListener('visibilitychange', () => current && !document.hidden && resume());
-
-const linked = takeToken();
-if (linked) followLink(linked);
-else resume();
+start(takeToken());

@@ -25,7 +25,7 @@ import { button } from './ui/widgets.js';
 function viewsFor(session, signal) {
   /** @type {Map<string, View>} */
   const views = new Map([['cluster', new ClusterView(session)]]);
-  if (session.prefix) views.set('keys', new KeysView(session, signal));
+  if (session.rights.some((right) => right !== 'audit')) views.set('keys', new KeysView(session, signal));
   if (session.role === 'auditor' && session.rights.includes('audit')) views.set('audit', new AuditView());
   return views;
 }
@@ -36,7 +36,7 @@ function account({ user, cluster, gateway, prefix, rights, expires }, signOut) {
     h('p', {},
       h('span', {}, h('strong', {}, user), ` at ${cluster}, through ${gateway}`),
       h('span', { class: 'aside' },
-        rights.join(', '),
+        `may ${rights.join(', ')}`,
         prefix && [' on ', literal(prefix)],
         ' until ',
         h('time', { datetime: expires }, localTime(expires).slice(0, -3)))),

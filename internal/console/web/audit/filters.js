@@ -7,10 +7,10 @@ import { exactInput, field, form } from '../ui/widgets.js';
 /** @import {Params} from '../route.js' */
 
 const ACTIONS = ['request', 'read', 'write', 'delete', 'list', 'watch', 'grant', 'delegate', 'handshake', 'manage', 'enroll', 'revoke', 'tier'];
-const DEFAULT_WINDOW = '1h';
+const DEFAULT_PERIOD = '1h';
 
 /** @type {Map<string, {label: string, minutes?: number}>} */
-const WINDOWS = new Map([
+const PERIODS = new Map([
   ['5m', { label: 'Last 5 minutes', minutes: 5 }],
   ['1h', { label: 'Last hour', minutes: 60 }],
   ['24h', { label: 'Last 24 hours', minutes: 24 * 60 }],
@@ -23,8 +23,8 @@ const WINDOWS = new Map([
 const select = (choices) => h('select', {}, choices.map(([value, label]) => h('option', { value }, label)));
 
 /** @param {Params} params @returns {Params} the query of /v1/audit */
-export function queryOf({ subject = '', key = '', prefix = '', action = '', outcome = '', window = DEFAULT_WINDOW, since = '', until = '' }) {
-  const minutes = WINDOWS.get(window)?.minutes;
+export function queryOf({ subject = '', key = '', prefix = '', action = '', outcome = '', period, since = '', until = '' }) {
+  const minutes = PERIODS.get(PERIODS.has(period) ? period : DEFAULT_PERIOD)?.minutes;
   const times = minutes ? { since: new Date(Date.now() - minutes * 60_000).toISOString(), until: '' } : { since, until };
   return { subject, key, prefix, action, outcome, ...times };
 }
@@ -36,23 +36,23 @@ export class Filters {
     prefix: exactInput(),
     action: exactInput({ list: 'actions' }),
     outcome: select([['', 'Any'], ['allow', 'Allowed'], ['deny', 'Denied']]),
-    window: select([...WINDOWS].map(([value, { label }]) => [value, label])),
+    period: select([...PERIODS].map(([value, { label }]) => [value, label])),
   };
   #times = { since: h('input', { type: 'datetime-local', step: 1 }), until: h('input', { type: 'datetime-local', step: 1 }) };
   #between = h('div', { class: 'between' }, field('From', this.#times.since), field('Until', this.#times.until));
 
   /** @param {(params: Params) => void} onSearch */
   constructor(onSearch) {
-    const { subject, key, prefix, action, outcome, window } = this.#plain;
+    const { subject, key, prefix, action, outcome, period } = this.#plain;
     for (const [name, control] of Object.entries({ ...this.#plain, ...this.#times })) control.name = name;
-    window.onchange = () => this.#revealTimes();
+    period.onchange = () => this.#revealTimes();
     this.element = form('card filters', () => onSearch(this.#read()),
       field('Subject', subject),
       field('Key', key),
       field('Key prefix', prefix),
       field('Action', action),
       field('Outcome', outcome),
-      field('Time', window),
+      field('Time', period),
       this.#between,
       h('button', { class: 'primary' }, 'Search'),
       h('datalist', { id: 'actions' }, ACTIONS.map((value) => h('option', { value }))));
@@ -61,13 +61,13 @@ export class Filters {
   /** @param {Params} params */
   fill(params) {
     for (const [name, control] of Object.entries(this.#plain)) control.value = params[name] ?? '';
-    this.#plain.window.value ||= DEFAULT_WINDOW;
+    this.#plain.period.value ||= DEFAULT_PERIOD;
     for (const [name, input] of Object.entries(this.#times)) input.value = Date.parse(params[name]) ? localTime(params[name]) : '';
     this.#revealTimes();
   }
 
   #revealTimes() {
-    this.#between.hidden = this.#plain.window.value !== 'between';
+    this.#between.hidden = this.#plain.period.value !== 'between';
   }
 
   /** @returns {Params} */

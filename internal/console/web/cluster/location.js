@@ -15,7 +15,7 @@ function copies({ replicas, holders, peers: route }) {
     h('h3', {}, holders.length ? `On ${holders.length} of ${plural(replicas.length, 'replica')}` : 'No replica has a value'),
     h('ul', { class: 'pairs replicas' }, replicas.map((name) =>
       h('li', {}, peerLink(name), holders.includes(name) ? tag('good', 'holds it') : tag('doubt', 'no copy seen')))),
-    h('h3', {}, route.length ? `Route from the gateway's entry, ${plural(route.length - 1, 'hop')}` : 'No route to a replica'),
+    h('h3', {}, route.length ? "Route from the gateway's entry peer" : 'No route to a replica'),
     h('ol', { class: 'hops' }, route.map((name) => h('li', {}, peerLink(name)))),
   ];
 }

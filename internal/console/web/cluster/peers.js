@@ -32,7 +32,7 @@ export function peerTable(peers, selected, opinions) {
     { title: 'Vertex', cell: ({ vertex }) => h('code', {}, vertex), style: 'optional' },
     { title: 'State', cell: stateTags },
     peers.some(({ zone }) => zone) && { title: 'Zone', cell: ({ zone }) => zone, style: 'optional' },
-    { title: "Gateway's score", cell: standing },
+    { title: 'Score', cell: standing },
     opinions && { title: "Peers' lowest", cell: lowest, style: 'optional' },
     { title: 'Calls/s', cell: ({ load }) => load, style: 'optional number' },
   ];
@@ -49,7 +49,7 @@ export function peerDetails(peer, opinions) {
   return [
     h('div', { class: 'heading' }, h('h2', {}, literal(peer.name)), stateTags(peer)),
     facts({
-      Vertex: peer.vertex && h('code', {}, peer.vertex),
+      Vertex: h('code', {}, peer.vertex),
       Zone: peer.zone,
       Address: peer.address && literal(peer.address),
       Links: peer.links.length > 0 &&

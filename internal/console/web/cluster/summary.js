@@ -10,7 +10,7 @@ import { plural, some } from '../ui/format.js';
 function health({ healthy, stranded, change }) {
   if (stranded > 0) return ['bad', 'Stranded', `${plural(stranded, 'partition')} with too few copies to repair`];
   if (change) return ['doubt', 'Moving data', change.awaits.length ? `waiting for ${some(change.awaits, 3)}` : 'nearly done'];
-  return healthy ? ['good', 'Healthy', 'every replica is up'] : ['doubt', 'Degraded', 'some replicas are not up'];
+  return healthy ? ['good', 'Healthy', 'every replica is up'] : ['doubt', 'Degraded', 'a replica is not up'];
 }
 
 /** @param {Status} status */
@@ -41,5 +41,5 @@ export function summary(status, stale) {
         h('progress', { max: change.partitions, value: change.copied, 'aria-label': 'Partitions copied' })),
     h('div', { role: 'status' }, figure(`${up} of ${plural(peers.length, 'peer')} up`, census(status))),
     h('div', {}, figure(`${plural(replicas, 'replica')}, quorum ${quorum}`, tolerance(status))),
-    h('div', {}, figure(geometry[0].toUpperCase() + geometry.slice(1), `${plural(dimension, 'dimension')}, room for ${2 ** dimension}`)));
+    h('div', {}, figure(geometry[0].toUpperCase() + geometry.slice(1), plural(dimension, 'dimension'))));
 }

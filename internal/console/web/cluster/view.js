@@ -43,11 +43,11 @@ export class ClusterView {
   #location;
   #locating = new Slot();
 
-  #overview = h('div', { class: 'stack' }, placeholder('Asking the peers…', true));
+  #overview = h('div', { class: 'stack' });
   #drawing = new Drawing((peer) => location.replace(addressWith({ peer })));
   #keyInput = exactInput({ name: 'key', pattern: '.+/.*', title: 'A key is OWNER/rest' });
   #keyPanel = h('div', { 'aria-live': 'polite' });
-  #peerPanel = h('section', { class: 'card stack', 'aria-label': 'Chosen peer' });
+  #peerPanel = h('section', { class: 'card stack', tabindex: -1, 'aria-label': 'Chosen peer' });
   #peers = h('section', { class: 'card stack peers' });
   #certificates = new Certificates();
   #body;
@@ -70,16 +70,21 @@ export class ClusterView {
   /** @param {Params} params @param {AbortSignal} seen */
   show({ peer = '', key = '' }, seen) {
     const arrived = seen !== this.#seen;
+    const otherPeer = peer !== this.#selected;
+    const otherKey = key !== this.#key;
     this.#seen = seen;
     this.#selected = peer;
     if (arrived) this.#watchCluster();
-    const otherKey = key !== this.#key;
     if (otherKey) {
       this.#key = this.#keyInput.value = key;
       this.#location = undefined;
     }
     if (arrived || otherKey) this.#locate();
     this.#render();
+    if (arrived) return;
+    // The link that was followed may be far from what it chose, or gone.
+    if (otherPeer && !this.#drawing.element.contains(document.activeElement)) this.#peerPanel.focus();
+    if (otherKey && !key) this.#keyInput.focus();
   }
 
   #watchCluster() {
@@ -113,18 +118,18 @@ export class ClusterView {
 
   #render() {
     const status = this.#status;
-    if (!status) return this.#failure && patch(this.#overview, problemNotice(this.#failure));
+    if (!status) return patch(this.#overview, problemNotice(this.#failure) ?? placeholder('Asking the peers…', true));
     const selected = this.#selected;
-    const location = this.#location?.value;
+    const found = this.#location?.value;
     const opinions = this.#reputation?.value && opinionsBySubject(this.#reputation.value);
     const distrusted = distrustedPeers(status.peers, opinions);
-    const named = new Set([selected, ...distrusted, ...(location?.replicas ?? []), ...(location?.peers ?? [])]);
+    const named = new Set([selected, ...distrusted, ...(found?.replicas ?? []), ...(found?.peers ?? [])]);
     const peers = bounded(status.peers, (peer) => peer.state !== 'up' || peer.coordinator || named.has(peer.name));
 
     this.#body.hidden = false;
     this.#body.classList.toggle('stale', Boolean(this.#failure));
     patch(this.#overview, problemNotice(this.#failure), summary(status, Boolean(this.#failure)), warningNotice('Warnings', status.warnings));
-    this.#drawing.draw({ ...status, peers, selected, location, distrusted });
+    this.#drawing.draw({ ...status, peers, selected, location: found, distrusted });
     patch(this.#keyPanel, locationDetails(this.#key, this.#location));
     patch(this.#peerPanel, peerDetails(status.peers.find(({ name }) => name === selected), opinions));
     patch(this.#peers,

@@ -75,7 +75,7 @@ export class Drawing {
     const hop = location?.peers.indexOf(name) ?? -1;
     const look = { label: plan.labelOf(name), distrusted: distrusted?.has(name) ?? false };
     const description = [
-      `${name} at ${peer.vertex || 'the only vertex'}`,
+      `${name} at ${peer.vertex}`,
       peer.state,
       peer.coordinator && 'coordinator',
       `reputation ${peer.score.toFixed(2)}`,

@@ -20,7 +20,7 @@ export function chipFor(peers, maxWidth, few) {
   const large = few && maxWidth >= 64;
   const [font, padding, minWidth] = large ? [14, 14, 64] : [11, 8, 34];
   const vertexWidth = peers[0].vertex.length * ADVANCE * VERTEX_FONT + padding;
-  const showsVertex = large && peers[0].vertex !== '' && vertexWidth <= maxWidth;
+  const showsVertex = large && vertexWidth <= maxWidth;
   const nameWidth = Math.max(...peers.map(({ name }) => name.length)) * ADVANCE * font + padding;
   const width = Math.ceil(Math.min(maxWidth, Math.max(minWidth, nameWidth, showsVertex ? vertexWidth : 0)));
   const letters = Math.floor((width - padding) / (ADVANCE * font));

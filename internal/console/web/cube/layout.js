@@ -22,9 +22,11 @@ import { chipFor } from './labels.js';
 
 const MARGIN = 14;
 const MAX_ON_RING = 64;
+// How far a cube's back face lies to the right, in sides. At a half, its slanting edges would line up.
+const SLANT = 0.42;
 
 /** @param {number} value @param {number} bits */
-const binary = (value, bits) => (bits ? value.toString(2).padStart(bits, '0') : '');
+const binary = (value, bits) => value.toString(2).padStart(bits, '0');
 
 /** @param {number} bits */
 const allVertices = (bits) => Array.from({ length: 2 ** bits }, (_, value) => binary(value, bits));
@@ -53,8 +55,9 @@ function cubes({ dimension, peers }, prefixes, room) {
   const columns = Math.min(prefixes.length, prefixes.length > 4 && room >= 600 ? 4 : 2);
   const pitchX = Math.min(room / columns, 560);
   const chip = chipFor(peers, 0.3 * pitchX, prefixes.length <= 4);
-  const side = (pitchX * (columns > 1 ? 0.88 : 1) - chip.width) / 1.42;
-  const depthX = 0.42 * side;
+  const gap = columns > 1 ? Math.min(0.14 * pitchX, 56) : 0;
+  const side = (pitchX - gap - chip.width) / (1 + SLANT);
+  const depthX = SLANT * side;
   const depthY = Math.max(chip.height + 14, prefixes.length > columns ? 0 : 0.32 * side);
   const rise = dimension > 2 ? 2.7 * depthY : Math.min(side, 240);
   const pitchY = rise + depthY + chip.height + 52;
@@ -71,7 +74,7 @@ function cubes({ dimension, peers }, prefixes, room) {
       figure.places.push({ vertex, x: left + right * side + back * depthX, y: bottom - up * rise - back * depthY });
       for (const bit of [1, 2, 4]) if (value & bit) figure.edges.push([prefix + corners[value ^ bit], vertex]);
     });
-    if (prefix) figure.captions.push({ text: `${prefix}···`, x: left + (side + depthX) / 2, y: bottom + chip.height / 2 + 15 });
+    if (prefix) figure.captions.push({ text: `${prefix}xxx`, x: left + (side + depthX) / 2, y: bottom + chip.height / 2 + 15 });
   });
   return figure;
 }
@@ -83,7 +86,8 @@ function cubes({ dimension, peers }, prefixes, room) {
 function ring({ peers }, vertices, room) {
   const few = vertices.length <= 16;
   const chip = chipFor(peers, room / (few ? 4.5 : 7), few);
-  const pitch = { x: chip.width + 10, y: chip.height + 8 };
+  // The badges stick out.
+  const pitch = { x: chip.width + 14, y: chip.height + 11 };
   const radiusX = Math.min((room - chip.width) / 2, 100 + 12 * vertices.length);
   /** @type {Point[]} */
   let points = [];

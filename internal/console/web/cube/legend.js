@@ -40,14 +40,14 @@ export function legend(drawing) {
     has('.link.down') && entry('link to a lost peer', line('link down')),
     has('.empty') && entry('empty vertex', emptyVertex(ORIGIN)),
     has('.holder') && entry('holds the key', chip('holder')),
-    has('.replica:not(.holder)') && entry('replica without it', chip('replica')),
+    has('.replica:not(.holder)') && entry('replica with no copy seen', chip('replica')),
     has('.route') && entry('route', line('route'), arrow({ middle: ORIGIN, degrees: 0 })));
 }
 
 /** Says how to read a layout, where that is not plain. @param {Layout} layout @param {boolean} allLinks */
 export function reading({ shape, captions }, allLinks) {
   const order = {
-    cubes: captions.length > 0 && 'Each small cube is the last three bits of a vertex.',
+    cubes: captions.length > 0 && 'Each small cube spans the last three bits of a vertex.',
     ring: 'Vertices run clockwise from the top.',
     grid: 'Peers are in order of their vertices.',
   }[shape];

@@ -7,6 +7,7 @@ import { h, patch } from '../ui/dom.js';
 import { bytes, literal, plural, timestamp } from '../ui/format.js';
 import { Pager } from '../ui/pager.js';
 import { placeholder, problemNotice, table, tag } from '../ui/widgets.js';
+import { folderLinks } from './folders.js';
 import { watch } from './watch.js';
 
 /** @import {Outcome} from '../tasks.js' */
@@ -17,7 +18,7 @@ const PAGE_SIZE = 50;
 const RELIST_PAUSE_MS = 500;
 
 export class Listing {
-  element = h('div', { class: 'stack listing' });
+  element = h('section', { class: 'stack listing', tabindex: -1, 'aria-label': 'Listing' });
   #prefix = '';
   #chosen = '';
   /** Undefined until the watch has begun or failed. @type {boolean | undefined} */
@@ -29,10 +30,15 @@ export class Listing {
   #listing = new Slot();
   #relist = async () => {};
   #pager = new Pager(() => this.#listPage());
+  #root;
   #onChange;
 
-  /** @param {(key: string) => void} onChange hears of each change; the key is empty if any may have changed */
-  constructor(onChange) {
+  /**
+   * @param {string} root the token's prefix
+   * @param {(key: string) => void} onChange hears of each change; the key is empty if any may have changed
+   */
+  constructor(root, onChange) {
+    this.#root = root;
     this.#onChange = onChange;
   }
 
@@ -91,6 +97,7 @@ export class Listing {
     const { keys, next } = this.#page.value ?? { keys: [], next: null };
     patch(this.element,
       problemNotice(this.#page.error),
+      folderLinks(this.#root, this.#prefix, keys),
       keys.length > 0 && this.#table(keys),
       this.#page.value && keys.length === 0 && placeholder('There is no key here that you may read.'),
       h('div', { class: 'heading', 'data-id': 'foot' },

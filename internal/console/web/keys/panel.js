@@ -92,13 +92,14 @@ export class KeyPanel {
   /** @param {Descriptor} [descriptor] */
   #actions(descriptor) {
     const key = this.#key;
-    const { user, rights } = this.#session;
+    const { user, prefix, rights } = this.#session;
     const filename = key.slice(key.lastIndexOf('/') + 1);
     const blind = !rights.includes('read');
+    const own = key.startsWith(`${user}/`) && key.startsWith(prefix);
     return h('div', { class: 'tags' },
       descriptor && !descriptor.sealed &&
         h('a', { class: 'button primary', 'data-id': 'download', href: api.valueURL(key), download: filename }, 'Download'),
-      (this.#stat || blind) && rights.includes('grant') && key.startsWith(`${user}/`) &&
+      (this.#stat || blind) && own && rights.includes('grant') &&
         button('Share', async () => (await share(key, descriptor?.sealed)) && this.#refresh(), { 'data-id': 'share' }),
       descriptor && h('a', { class: 'button', 'data-id': 'locate', href: addressOf('cluster', { key }) }, 'Show on the cube'),
       (descriptor || blind) && rights.includes('write') &&

@@ -27,14 +27,13 @@ export class KeysView {
     const reads = session.rights.includes('read');
     this.#session = session;
     this.#panel = new KeyPanel(session, ({ gone }) => this.#closePanel(gone));
-    this.#listing = reads ? new Listing((key) => this.#panel.changed(key)) : undefined;
+    this.#listing = reads ? new Listing(session.prefix, (key) => this.#panel.changed(key)) : undefined;
     this.#uploads = session.rights.includes('write') ? new Uploads(reads, signedIn) : undefined;
-    const browse = () => location.assign(addressOf('keys', { prefix: this.#input.value }));
 
     this.element = h('div', { class: 'view columns keys' },
       h('h1', { class: 'unseen' }, this.title),
       h('div', { class: 'card stack' },
-        form('row', browse, field('Prefix', this.#input), h('button', {}, reads ? 'List' : 'Set')),
+        form('row', () => this.#browse(), field('Prefix', this.#input), h('button', {}, reads ? 'List' : 'Set')),
         this.#uploads && this.#dropZone(this.#uploads),
         this.#uploads?.element,
         this.#listing?.element ?? this.#opener()),
@@ -44,12 +43,20 @@ export class KeysView {
   /** @param {Params} params @param {AbortSignal} seen */
   show({ prefix = this.#session.prefix, key = '' }, seen) {
     if (prefix !== this.#prefix) this.#input.value = prefix;
+    // The link that led here is about to go.
+    if (prefix !== this.#prefix && this.#listing?.element.contains(document.activeElement)) this.#listing.element.focus();
     if (prefix !== this.#prefix || seen !== this.#seen) this.#listing?.follow(prefix, seen);
     this.#prefix = prefix;
     this.#seen = seen;
     patch(this.#destination, 'or drop them here. Each is stored as ', literal(prefix), h('var', {}, 'name'));
     this.#listing?.choose(key);
     this.#panel.show(key, seen);
+  }
+
+  #browse() {
+    this.#input.value ||= this.#session.prefix;
+    if (this.#input.value === this.#prefix) this.#listing?.follow(this.#prefix, this.#seen);
+    else location.assign(addressOf('keys', { prefix: this.#input.value }));
   }
 
   /** @param {boolean} gone the key's row is about to go, and would take the focus with it */
