@@ -106,7 +106,7 @@ func TestDevSaysWhatToTypeAndKeepsItsDirectory(t *testing.T) {
 			typed += s.run(line)
 		}
 	}
-	if !strings.HasPrefix(typed, "hello\ncluster dev is healthy") {
+	if !strings.HasPrefix(typed, "hello\ncluster dev is healthy") || !strings.HasSuffix(typed, "\nhello\n") {
 		t.Errorf("the suggested commands printed %s", typed)
 	}
 	s.refused(1, "in use", "peer dev --dir "+dir)

@@ -132,12 +132,12 @@ In another terminal, try:
   %[2]s get --dir %[4]s alice/greeting
   %[2]s status --dir %[5]s
   %[2]s audit query --dir %[6]s --key alice/greeting
-  curl --cacert %[7]s -H 'Authorization: Bearer %[9]s' %[8]s/v1/keys/alice/greeting
+  curl -sS --cacert %[7]s -H 'Authorization: Bearer %[9]s' %[8]s/v1/keys/alice/greeting
 
 These links sign in to the console. A browser warns of them unless it trusts that root.crt.
 
-  alice    %[8]s/#token=%[9]s
-  auditor  %[8]s/#token=%[10]s
+alice:   %[8]s/#token=%[9]s
+auditor: %[8]s/#token=%[10]s
 
 Ctrl-C stops it.
 `, net.Size(), shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"),

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/orthant/acl"
 	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
@@ -110,8 +111,12 @@ func describe(statement *wire.Statement) string {
 		return fmt.Sprintf("pushed a policy; modules: %d", len(kind.Policy.GetModules()))
 	case *wire.Statement_Delegation:
 		d := kind.Delegation
-		return fmt.Sprintf("token %x lets %s %s until %s under %q", d.GetId(), d.GetGateway(), strings.Join(delegation.Rights(d.GetRights()).Names(), ","),
-			time.UnixMicro(d.GetExpiresMicros()).UTC().Format(time.RFC3339), d.GetPrefix())
+		given := delegation.Delegation{User: pki.Name(statement.GetAuthor()), Prefix: acl.Prefix(d.GetPrefix()), Rights: delegation.Rights(d.GetRights())}
+		until := time.UnixMicro(d.GetExpiresMicros()).UTC().Format(time.RFC3339)
+		if given.Audits() {
+			return fmt.Sprintf("token %x lets %s audit until %s", d.GetId(), d.GetGateway(), until)
+		}
+		return fmt.Sprintf("token %x lets %s %s until %s under %q", d.GetId(), d.GetGateway(), strings.Join(given.Rights.Names(), ","), until, given.Prefix)
 	case *wire.Statement_Withdrawal:
 		return fmt.Sprintf("revoked token %x", kind.Withdrawal.GetId())
 	case *wire.Statement_Recovery:
