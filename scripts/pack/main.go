@@ -31,7 +31,7 @@ func main() {
 		log.Fatal("usage: SOURCE_DATE_EPOCH=SECONDS pack FROM TO ARCHIVE...")
 	}
 	if err := pack(source{os.DirFS(os.Args[1]), time.Unix(epoch, 0).UTC()}, os.Args[2], os.Args[3:]); err != nil {
-		log.Fatal("pack: ", err) //nolint:gosec // the paths are the caller's own
+		log.Fatal("pack: ", err)
 	}
 }
 

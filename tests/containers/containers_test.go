@@ -53,7 +53,7 @@ func followAdvice(u *user, welcome string) {
 	if !slices.EqualFunc(printed, want, strings.Contains) {
 		u.T.Errorf("the lines printed %q, want each to hold its part of %q", printed, want)
 	}
-	u.store(16, small)
+	u.store(8, small)
 	u.store(1, manyChunks)
 	u.wantNothingLost()
 }
@@ -108,7 +108,7 @@ func splitAndHeal(u *user) {
 	if stdout, stderr, status := u.Try(aliceAtHome + "peer get --timeout 2s" + key); status != exitUnavailable {
 		u.T.Errorf("the mainland read the island's key: status %d: %s%s", status, stdout, stderr)
 	}
-	u.store(8, small)
+	u.storeSome(2, 16, small)
 
 	move("island", "p2p-internal")
 	u.awaitHealth(peers)

@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -41,64 +42,68 @@ func signIn(s stack, welcome string) *user {
 	if link == nil || !roots.AppendCertsFromPEM([]byte(disktest.Read(s.T, s.Dir, "deploy", "state", s.name, "root.crt"))) {
 		s.T.Fatal("make up gave no link, or no root")
 	}
-	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS13}, DisableKeepAlives: true}
-	return &user{stack: s, client: &http.Client{Transport: transport}, url: link[1], token: link[2], acknowledged: map[string][]byte{}}
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS13}}
+	return &user{stack: s, client: &http.Client{Transport: transport, Timeout: time.Minute}, url: link[1], token: link[2], acknowledged: map[string][]byte{}}
 }
 
-// call returns the status 0, and the reason, if no whole answer came in time.
-func (u *user) call(method, key string, value []byte, patience time.Duration) (status int, body []byte) {
-	ctx, cancel := context.WithTimeout(u.T.Context(), patience)
-	defer cancel()
+// call fails the test for any refusal but that of a cluster which is unavailable for now.
+func (u *user) call(ctx context.Context, method, key string, value []byte) (body []byte, ok bool) {
 	request, err := http.NewRequestWithContext(ctx, method, u.url+"/v1/keys/"+key, bytes.NewReader(value))
 	if err != nil {
 		u.T.Error(err)
-		return 0, nil
+		return nil, false
 	}
 	request.Header.Set("Authorization", "Bearer "+u.token)
 	reply, err := u.client.Do(request)
-	if err != nil {
-		return 0, []byte(err.Error())
+	if err == nil {
+		defer reply.Body.Close()
+		body, err = io.ReadAll(reply.Body)
 	}
-	defer reply.Body.Close()
-	if body, err = io.ReadAll(reply.Body); err != nil {
-		return 0, []byte(err.Error())
+	switch {
+	case errors.Is(err, context.Canceled):
+	case err != nil:
+		u.T.Log(err)
+	case reply.StatusCode == http.StatusOK:
+		return body, true
+	case reply.StatusCode == http.StatusServiceUnavailable:
+		u.T.Logf("%s %s: %s", method, key, body)
+	default:
+		u.T.Errorf("%s %s: status %d: %.300s", method, key, reply.StatusCode, body)
 	}
-	return reply.StatusCode, body
+	return nil, false
 }
 
-// wantUnavailable passes the failures that a damaged cluster may have.
-func (u *user) wantUnavailable(key string, status int, body []byte) {
-	if status != 0 && status != http.StatusServiceUnavailable {
-		u.T.Fail()
-	}
-	u.T.Logf("%s: status %d: %.200s", key, status, body)
-}
-
-// store returns once count values are acknowledged. Each try has a key of its own: one
-// that fails may still take effect, and some keys may have no quorum.
 func (u *user) store(count, size int) {
 	u.T.Helper()
-	goal, patience := len(u.acknowledged)+count, time.Second
+	u.storeSome(count, count, size)
+}
+
+// storeSome offers values all at once, for when some keys have no quorum, until enough are
+// acknowledged. Each try has a key of its own, since one that fails may still take effect.
+func (u *user) storeSome(enough, offered, size int) {
+	u.T.Helper()
+	goal := len(u.acknowledged) + enough
+	ctx, reached := context.WithCancel(u.T.Context())
+	defer reached()
 	u.Await("acknowledgements", func() bool {
 		var tries sync.WaitGroup
 		var mu sync.Mutex
-		patience += time.Second
-		for range count {
+		for range offered {
 			u.keysUsed++
 			key, value := fmt.Sprint("alice/", u.keysUsed), make([]byte, size)
 			rand.Read(value)
 			tries.Go(func() {
-				if status, body := u.call(http.MethodPut, key, value, patience); status != http.StatusOK {
-					u.wantUnavailable(key, status, body)
-					return
+				if _, ok := u.call(ctx, http.MethodPut, key, value); ok {
+					mu.Lock()
+					defer mu.Unlock()
+					if u.acknowledged[key] = value; len(u.acknowledged) >= goal {
+						reached()
+					}
 				}
-				mu.Lock()
-				defer mu.Unlock()
-				u.acknowledged[key] = value
 			})
 		}
 		tries.Wait()
-		return len(u.acknowledged) >= goal || u.T.Failed()
+		return ctx.Err() != nil || u.T.Failed()
 	})
 }
 
@@ -106,13 +111,11 @@ func (u *user) wantNothingLost() {
 	u.T.Helper()
 	for key, want := range u.acknowledged {
 		u.Await(key, func() bool {
-			status, body := u.call(http.MethodGet, key, nil, time.Minute)
-			if status != http.StatusOK {
-				u.wantUnavailable(key, status, body)
-			} else if !bytes.Equal(body, want) {
+			value, ok := u.call(u.T.Context(), http.MethodGet, key, nil)
+			if ok && !bytes.Equal(value, want) {
 				u.T.Errorf("%s has changed", key)
 			}
-			return status == http.StatusOK || u.T.Failed()
+			return ok || u.T.Failed()
 		})
 	}
 }

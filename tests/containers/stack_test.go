@@ -178,14 +178,12 @@ func (s stack) awaitHealth(up []string) status {
 	return s.awaitUp(s.runOn("p2p-internal", "admin"), up, true)
 }
 
-func (s stack) awaitSuccess(line string) (stdout string) {
+func (s stack) awaitSuccess(line string) {
 	s.T.Helper()
 	s.Await(line, func() bool {
-		var status int
-		stdout, _, status = s.Try(line)
+		_, _, status := s.Try(line)
 		return status == 0
 	})
-	return stdout
 }
 
 func peersBut(others ...string) []string {

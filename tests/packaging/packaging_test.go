@@ -45,7 +45,7 @@ func wantManuals(s shelltest.Shell, prefix string) {
 	s.T.Helper()
 	for file, text := range map[string]string{
 		"man/man1/peer-put.1":                 "if-absent",
-		"man/man1/ca-token.1":                 "cert-ttl",
+		"man/man1/ca-init.1":                  "cluster",
 		"bash-completion/completions/peer":    "__start_peer",
 		"zsh/site-functions/_ca":              "#compdef ca",
 		"fish/vendor_completions.d/peer.fish": "complete -c peer",
