@@ -23,6 +23,7 @@ func healthCommand() *cobra.Command {
 	live := flags.Bool("live", false, "ask only whether it runs")
 	var timeout time.Duration
 	cli.LifetimeVar(flags, &timeout, "timeout", 3*time.Second, "how long to wait for the answer")
+	cli.Explicit(flags, "timeout") // the server's settings may have one, for another purpose
 	cobra.CheckErr(cmd.MarkFlagRequired("monitor"))
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
