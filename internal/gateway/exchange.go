@@ -32,14 +32,15 @@ type exchange struct {
 	writer     http.ResponseWriter
 	control    *http.ResponseController
 	idle       time.Duration
-	unread     bool  // some of the body may be still to come
-	readErr    error // why the body did not arrive
-	status     int   // zero until the response starts
+	upload     io.Reader // the body, without a limit
+	unread     bool      // some of the body may be still to come
+	readErr    error     // why the body did not arrive
+	status     int       // zero until the response starts
 	responding func(status int)
 }
 
 func newExchange(w http.ResponseWriter, r *http.Request, idle time.Duration) *exchange {
-	return &exchange{request: r, writer: w, control: http.NewResponseController(w), idle: idle, unread: r.ContentLength != 0}
+	return &exchange{request: r, writer: w, control: http.NewResponseController(w), idle: idle, upload: r.Body, unread: r.ContentLength != 0}
 }
 
 // Context ends when the caller hangs up.
@@ -96,9 +97,9 @@ func (x *exchange) WriteHeader(status int) {
 	if x.status != 0 {
 		return
 	}
-	// The server reads a little of what is left, to keep the connection.
-	if x.unread {
-		_ = x.control.SetReadDeadline(time.Now().Add(min(x.idle, headerTimeout)))
+	// Without the header, the server would wait for the rest before it answers.
+	if x.unread && x.request.ProtoMajor == 1 {
+		x.Header().Set("Connection", "close")
 	}
 	x.status = status
 	x.responding(status)
@@ -142,6 +143,14 @@ func (x *exchange) send(status int, contentType string, body []byte) error {
 func (x *exchange) end() {
 	for _, release := range x.releases {
 		release()
+	}
+	// The server resets an upload that is still under way, and curl then drops the
+	// response. So the caller gets a moment to read that, and stop by itself.
+	if x.unread {
+		_ = x.control.SetReadDeadline(time.Now().Add(lingerTimeout))
+		if x.status != 0 && x.flush() == nil {
+			_, _ = io.Copy(io.Discard, x.upload)
+		}
 	}
 	_ = x.control.SetWriteDeadline(time.Now().Add(x.idle))
 }

@@ -7,6 +7,8 @@ const (
 	maxHeaderBytes = 32 << 10
 	// For the handshake, and again for the headers: enough for a very poor link.
 	headerTimeout = 10 * time.Second
+	// For an upload that has been refused to stop.
+	lingerTimeout = time.Second
 	minIdle       = time.Second
 	// For requests in flight at a stop. A supervisor commonly waits ten seconds.
 	stopTimeout = 5 * time.Second

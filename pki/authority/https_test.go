@@ -1,0 +1,77 @@
+package authority_test
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"fmt"
+	"net/url"
+	"reflect"
+	"testing"
+	"time"
+
+	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/fault/faulttest"
+	"example.com/orthant/pki"
+	"example.com/orthant/pki/authority"
+)
+
+// greedyRequest asks for the CA's own name, and another's host.
+func greedyRequest(t *testing.T) []byte {
+	t.Helper()
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	faulttest.Must(t, err)
+	csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{
+		DNSNames: []string{"bank.example"}, URIs: []*url.URL{{Scheme: "spiffe", Host: "acme", Path: "/ca"}},
+	}, key)
+	faulttest.Must(t, err)
+	return csr
+}
+
+func TestAnHTTPSCertificateNamesOnlyTheOperatorsHosts(t *testing.T) {
+	ca, csr := newCA(t, acme), greedyRequest(t)
+	token, err := ca.Invite(authority.Invitation{Name: "web", Role: pki.Gateway, Hosts: []string{"Store.Example.", "[2001:DB8::1]", "store.example"}}, start)
+	faulttest.Must(t, err)
+	web := enrol(t, ca, request(t, ca, token, newKeys(t)), start)
+	certify := func(now time.Time, want string) [][]byte {
+		t.Helper()
+		chain, err := ca.CertifyHTTPS(t.Context(), web.Identity, csr, now)
+		faulttest.Must(t, err)
+		leaf, err := x509.ParseCertificate(chain[0])
+		faulttest.Must(t, err)
+		if got := fmt.Sprint(leaf.DNSNames, leaf.IPAddresses, leaf.URIs); got != want {
+			t.Errorf("it names %s, want %s", got, want)
+		}
+		return chain
+	}
+	const invited = "[store.example] [2001:db8::1] []"
+	first := certify(start, invited)
+	if _, err := ca.Trust().Verify(first, start); err == nil {
+		t.Error("it passes for an identity")
+	}
+	if !reflect.DeepEqual(certify(start.Add(month/3), invited), first) || reflect.DeepEqual(certify(start.Add(month*2/3), invited), first) {
+		t.Error("it is not replaced at half its life, and only then")
+	}
+	faulttest.Must(t, ca.SetHosts(t.Context(), "web", nil))
+	certify(start.Add(month*2/3), "[localhost] [127.0.0.1 ::1] []")
+
+	faulttest.Must(t, ca.Revoke(t.Context(), "web", "", start.Add(month*2/3)))
+	if listed := len(ca.Trust().Bulletin().Revoked); listed != 4 {
+		t.Errorf("the list has %d certificates, want the identity's and three for https", listed)
+	}
+	_, err = ca.CertifyHTTPS(t.Context(), web.Identity, csr, start)
+	faulttest.Want(t, err, fault.Denied, "revoked")
+}
+
+func TestOnlyAGatewayHasHostsAndOnlyRealOnes(t *testing.T) {
+	ca := newCA(t, acme)
+	alice := enrol(t, ca, request(t, ca, invite(t, ca, "alice"), newKeys(t)), start)
+	_, err := ca.CertifyHTTPS(t.Context(), alice.Identity, greedyRequest(t), start)
+	faulttest.Want(t, err, fault.Denied, "only a gateway")
+	faulttest.Want(t, ca.SetHosts(t.Context(), "alice", []string{"store.example"}), fault.Invalid, "only a gateway")
+	for _, host := range []string{"", "*.example", "store.example:443", "https://store.example", "spiffe://acme/ca", "bob@example", "0.0.0.0", "10.0.0.256", "a..b", "störe.example"} {
+		_, err := ca.Invite(authority.Invitation{Name: "web", Role: pki.Gateway, Hosts: []string{host}}, start)
+		faulttest.Want(t, err, fault.Invalid, "not a host name")
+	}
+}
