@@ -34,13 +34,15 @@ func TestEverythingWorksByKeyboard(t *testing.T) {
 	tab := newTab(t, site.gateway.URL)
 	tab.open("/")
 	tab.tabTo("[name=token]", "")
-	tab.press(site.aliceToken() + kb.Enter)
+	tab.paste(site.aliceToken())
+	tab.press(kb.Enter)
 
 	tab.tabTo(".peer", "p1")
 	tab.press(kb.ArrowRight + kb.Enter)
 	tab.see(`[aria-label="Chosen peer"] h2`, "p2")
 	tab.tabTo("[name=key]", "")
-	tab.press("alice/plan" + kb.Enter)
+	tab.paste("alice/plan")
+	tab.press(kb.Enter)
 	tab.see(".locator", "Route from")
 
 	tab.tabTo("nav a", "Keys")

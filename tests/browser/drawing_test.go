@@ -91,8 +91,9 @@ func TestTheDrawingIsLegible(t *testing.T) {
 	tab.see("h1", "Sign in")
 	for _, width := range []int64{desktop, phone} {
 		tab.resize(width)
-		for _, c := range clusters {
-			if flaws := run[[]string](tab, `async (c) => (await import('/drawing.js')).flawsOf(c)`, c); len(flaws) > 0 {
+		// In one call, so that the browser paints none of them.
+		for i, flaws := range run[[][]string](tab, `async (all) => all.map((await import('/drawing.js')).flawsOf)`, clusters) {
+			if c := clusters[i]; len(flaws) > 0 {
 				t.Errorf("%d peers like %s on a %s of %d dimensions, at %d px: %q",
 					len(c.Peers), c.Peers[0].Name, c.Geometry, c.Dimension, width, flaws[:min(len(flaws), 3)])
 			}

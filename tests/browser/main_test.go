@@ -29,6 +29,8 @@ func TestMain(m *testing.M) {
 	if status, ran := runApart(); ran {
 		os.Exit(status)
 	}
+	// Most tests spend part of their time waiting for a poll or a timeout. The command line overrides this.
+	_ = flag.Set("test.parallel", "4")
 	options := slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
 		chromedp.DisableGPU,
 		// Each test has a root of its own, and the browser has started before any exists.

@@ -55,6 +55,11 @@ func (tab *tab) fill(name, text string) {
 		field?.select();
 		return document.activeElement === field;
 	}`, name)
+	tab.paste(text)
+}
+
+func (tab *tab) paste(text string) {
+	tab.t.Helper()
 	_, err := chromedp.Call(tab.ctx, input.InsertText, input.InsertTextParams{Text: text})
 	faulttest.Must(tab.t, err)
 }

@@ -15,25 +15,38 @@ function along(from, control, to, t) {
   return { x: a * from.x + b * control.x + c * to.x, y: a * from.y + b * control.y + c * to.y };
 }
 
+/**
+ * Counts the samples of a curve that are under another place, or off the drawing.
+ * @param {Layout} layout @param {Place} from @param {Point} control @param {Place} to
+ */
+function blockage({ places, chip, width, height }, from, control, to) {
+  const [reachX, reachY] = [chip.width / 2 + CLEARANCE_PX, chip.height / 2 + CLEARANCE_PX];
+  // A curve stays within the box of its three points, which rules out most places.
+  const [xs, ys] = [[from.x, control.x, to.x], [from.y, control.y, to.y]];
+  const [left, right] = [Math.min(...xs) - reachX, Math.max(...xs) + reachX];
+  const [top, bottom] = [Math.min(...ys) - reachY, Math.max(...ys) + reachY];
+  const near = places.filter((p) => p !== from && p !== to && p.x > left && p.x < right && p.y > top && p.y < bottom);
+
+  const samples = Math.ceil(Math.hypot(to.x - from.x, to.y - from.y) / SAMPLE_PX);
+  let blocked = 0;
+  for (let i = 1; i < samples; i++) {
+    const { x, y } = along(from, control, to, i / samples);
+    const outside = x < 0 || x > width || y < 0 || y > height;
+    if (outside || near.some((p) => Math.abs(p.x - x) < reachX && Math.abs(p.y - y) < reachY)) blocked++;
+  }
+  return blocked;
+}
+
 /** @param {Layout} layout @param {Place} from @param {Place} to @returns {Curve} */
-export function curveBetween({ places, chip, width, height }, from, to) {
+export function curveBetween(layout, from, to) {
   const [dx, dy] = [to.x - from.x, to.y - from.y];
   const halfway = { x: from.x + dx / 2, y: from.y + dy / 2 };
-  const inward = dx * (height / 2 - halfway.y) - dy * (width / 2 - halfway.x) >= 0 ? 1 : -1;
-  const others = places.filter((place) => place !== from && place !== to);
-  const samples = Math.ceil(Math.hypot(dx, dy) / SAMPLE_PX);
-
-  /** @param {Point} point */
-  const isBlocked = ({ x, y }) =>
-    x < 0 || x > width || y < 0 || y > height ||
-    others.some((place) =>
-      Math.abs(place.x - x) < chip.width / 2 + CLEARANCE_PX && Math.abs(place.y - y) < chip.height / 2 + CLEARANCE_PX);
+  const inward = dx * (layout.height / 2 - halfway.y) - dy * (layout.width / 2 - halfway.x) >= 0 ? 1 : -1;
 
   let best = { control: halfway, blocked: Infinity };
   for (const bend of BENDS) {
     const control = { x: Math.round(halfway.x - dy * bend * inward), y: Math.round(halfway.y + dx * bend * inward) };
-    let blocked = 0;
-    for (let i = 1; i < samples; i++) if (isBlocked(along(from, control, to, i / samples))) blocked++;
+    const blocked = blockage(layout, from, control, to);
     if (blocked < best.blocked) best = { control, blocked };
     if (blocked === 0) break;
   }
