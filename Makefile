@@ -11,14 +11,15 @@ SEEDS = 10
 CONCURRENT = ./audit ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-CLUSTERED = ./client ./tests/conduct ./tests/trail ./tests/weather $(addprefix ./internal/,listing node quorum repair replica watch)
-# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check, quarantine and witness.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves
-# The race detector would spend most of its time on pure arithmetic.
-RACE = CGO_ENABLED=1 go test -race -vet=off -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
+CLUSTERED = ./client ./tests/conduct ./tests/trail ./tests/weather $(addprefix ./internal/,gateway listing node quorum repair replica watch)
+# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check, quarantine, witness and serve HTTPS.
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves|TestAWatchFollows|TestRanges
+# The race detector would spend most of its time on pure arithmetic. The tag keeps Pebble's C code out, as in the programs.
+RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
+RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
 
 .PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
-.PHONY: demo attacks mutants test soak race race-all lint fuzz generate
+.PHONY: demo attacks mutants test soak race race-build race-all lint fuzz generate
 
 build:
 	scripts/build.sh bin ./cmd/...
@@ -58,6 +59,9 @@ soak:
 race:
 	$(RACE) $(CONCURRENT)
 	$(RACE) -run '$(SAMPLE)' $(CLUSTERED)
+
+race-build:
+	CGO_ENABLED=1 go build $(RACE_FLAGS) ./internal/testnet
 
 race-all:
 	$(RACE) -timeout 0 $(CONCURRENT) $(filter-out ./tests/%,$(CLUSTERED))
