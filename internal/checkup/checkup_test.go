@@ -1,6 +1,7 @@
 package checkup
 
 import (
+	"runtime"
 	"strings"
 	"testing"
 
@@ -30,11 +31,11 @@ func TestTheDiskCheckLeavesNothingBehind(t *testing.T) {
 }
 
 func TestEitherSmallBufferIsAWarning(t *testing.T) {
-	if got := judgeBuffers(wantedBuffer, wantedBuffer, "linux"); got.Level != client.Fine {
+	if got := judgeBuffers(wantedBuffer, wantedBuffer); got.Level != client.Fine {
 		t.Errorf("got %+v", got)
 	}
-	for _, got := range []client.Check{judgeBuffers(wantedBuffer-1, wantedBuffer, "linux"), judgeBuffers(wantedBuffer, wantedBuffer-1, "linux")} {
-		if got.Level != client.Warning || !strings.Contains(got.Hint, "net.core.rmem_max") {
+	for _, got := range []client.Check{judgeBuffers(wantedBuffer-1, wantedBuffer), judgeBuffers(wantedBuffer, wantedBuffer-1)} {
+		if got.Level != client.Warning || runtime.GOOS == "linux" && !strings.Contains(got.Hint, "net.core.rmem_max") {
 			t.Errorf("got %+v", got)
 		}
 	}

@@ -19,7 +19,7 @@ func UDP() client.Check {
 	if err != nil {
 		return warning("udp", "", "cannot measure a socket's buffers: %v", err)
 	}
-	return judgeBuffers(receive, send, runtime.GOOS)
+	return judgeBuffers(receive, send)
 }
 
 func grantedBuffers(wanted int) (receive, send int, _ error) {
@@ -38,7 +38,7 @@ func grantedBuffers(wanted int) (receive, send int, _ error) {
 	return receive, send, cmp.Or(err, errSizes)
 }
 
-func judgeBuffers(receive, send int, system string) client.Check {
+func judgeBuffers(receive, send int) client.Check {
 	got := fmt.Sprintf("a socket gets buffers of %d KiB to receive and %d KiB to send", receive>>10, send>>10)
 	if min(receive, send) >= wantedBuffer {
 		return fine("udp", "%s", got)
@@ -47,6 +47,6 @@ func judgeBuffers(receive, send int, system string) client.Check {
 		"linux":   "on the host, run sysctl -w net.core.rmem_max=7500000 net.core.wmem_max=7500000",
 		"darwin":  "run sysctl -w kern.ipc.maxsockbuf=8441037",
 		"freebsd": "run sysctl -w kern.ipc.maxsockbuf=8441037",
-	}[system]
+	}[runtime.GOOS]
 	return warning("udp", hint, "%s; below %d KiB, large transfers are slower", got, wantedBuffer>>10)
 }
