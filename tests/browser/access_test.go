@@ -69,6 +69,8 @@ func TestEverythingWorksByKeyboard(t *testing.T) {
 	tab.see("#announcer", "Deleted alice/plan")
 	site.wantNoValue("alice/plan")
 
+	// A listing may be on its way as the cookie goes.
+	tab.tolerate("status of 401")
 	tab.tabTo("button", "Sign out")
 	tab.press(kb.Enter)
 	tab.see("[name=token]:focus", "")
@@ -109,6 +111,8 @@ func TestEveryViewFitsAPhone(t *testing.T) {
 	tab.click("Share")
 	wantFit("dialog", name)
 
+	// A listing may be on its way as the cookie changes.
+	tab.tolerate("status of 403")
 	run[chromedp.Void](tab, `(token) => { location.hash = 'token=' + token }`, site.auditorToken())
 	tab.see("dialog", "Switch to")
 	tab.click("Switch")

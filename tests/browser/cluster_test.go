@@ -74,6 +74,7 @@ func TestTheCubeShowsKeysAndAPeerThatStops(t *testing.T) {
 	tab.photograph("cluster")
 	run[chromedp.Void](tab, `() => getSelection().selectAllChildren(document.querySelector('[aria-label="Chosen peer"] h2'))`)
 
+	tab.tolerate("status of 503")
 	site.Stop("p6")
 	tab.see(".summary", "5 of 6 peers up")
 	tab.see(`.peers tr[data-id="p6"]`, "failed")

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
 	"example.com/orthant/client"
@@ -75,14 +76,15 @@ func TestACancelledUploadStoresNothing(t *testing.T) {
 	tab.click("Keys")
 	tab.see(".listing", "live")
 
-	// With no peer to pass it to, the gateway stops reading.
-	site.Cut("web", "p1")
-	tab.tolerate("status of 503")
-	tab.pick("film.bin", strings.Repeat("x", 32<<20))
-	tab.see(".uploads progress", "")
+	// At this rate the file would take far longer than any test.
+	_, err := chromedp.Call(tab.ctx, network.EmulateNetworkConditionsByRule, network.EmulateNetworkConditionsByRuleParams{
+		MatchedNetworkConditions: []*network.Conditions{{UploadThroughput: 32 << 10, DownloadThroughput: -1}},
+	})
+	faulttest.Must(t, err)
+	tab.pick("film.bin", strings.Repeat("x", 16<<20))
+	tab.await(`() => document.querySelector('.uploads progress').value > 0`)
 	tab.click("Cancel")
 	tab.see(".uploads", "cancelled")
-	site.Heal()
 	site.wantNoValue("alice/film.bin")
 }
 

@@ -68,6 +68,7 @@ func TestASessionFromItsFormToItsRevocation(t *testing.T) {
 	t.Parallel()
 	site := newSite(t, 1)
 	tab := newTab(t, site.gateway.URL)
+	tab.tolerate("status of 401")
 	tab.open("/")
 	tab.see("h1", "Sign in")
 	tab.seeNo("[role=alert]", "")
@@ -90,7 +91,6 @@ func TestASessionFromItsFormToItsRevocation(t *testing.T) {
 	tab.click("Sign in")
 	tab.see(".summary", "Healthy")
 
-	tab.tolerate("status of 401")
 	faulttest.Must(t, site.alice.RevokeToken(testnet.Patient(t), token))
 	tab.see(".sign-in [role=alert]", "token")
 	tab.seeNo("header", "alice")

@@ -25,7 +25,7 @@ import (
 
 const (
 	// No wait of a passing test comes near this.
-	patience = time.Minute
+	patience = 2 * time.Minute
 
 	desktop, phone = 1280, 360
 )

@@ -7,11 +7,11 @@ import { exactInput, field, form, problemNotice } from './ui/widgets.js';
 
 /** @import {Session} from './types.js' */
 
-const COMMAND = 'peer token create --gateway NAME --prefix alice/ --rights read,write,grant';
+const COMMAND = ['peer token create --gateway NAME', '--prefix alice/', '--rights read,write,grant'].join(' \\\n  ');
 
 /** @param {(session: Session) => void} enter @param {unknown} reason why the last session ended, if it has one */
 export function signInForm(enter, reason) {
-  const input = exactInput({ type: 'password', name: 'token', required: true, placeholder: 'orthantd1_…' });
+  const input = exactInput({ type: 'password', name: 'token', required: true });
   const failure = h('div', {}, problemNotice(reason));
 
   function submit() {
@@ -27,7 +27,7 @@ export function signInForm(enter, reason) {
     field('Token', input),
     h('button', { class: 'primary' }, 'Sign in'),
     h('p', { class: 'aside' }, 'A token says what this gateway may do for you. Make one where your identity is:'),
-    h('pre', {}, COMMAND));
+    h('pre', {}, new Text(COMMAND)));
 }
 
 /**

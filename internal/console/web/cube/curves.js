@@ -5,7 +5,7 @@
 /** @typedef {{path: string, middle: Point, degrees: number}} Curve */
 
 // How far the control point may lie to the side, as a share of the line's length. The first that is clear is taken.
-const BENDS = [0, 0.14, -0.14, 0.24, -0.24, 0.36, -0.36, 0.6, 0.9];
+const BENDS = [0, 0.14, -0.14, 0.24, -0.24, 0.36, -0.36, 0.48, -0.48, 0.65, 0.9];
 const SAMPLE_PX = 10;
 const CLEARANCE_PX = 4;
 

@@ -73,13 +73,13 @@ export class Drawing {
     const replica = location?.replicas.includes(name);
     const holder = location?.holders.includes(name);
     const hop = location?.peers.indexOf(name) ?? -1;
-    const look = { label: plan.labelOf(name), distrusted: distrusted?.has(name) ?? false };
+    const isDistrusted = distrusted?.has(name) ?? false;
     const description = [
       `${name} at ${peer.vertex}`,
       peer.state,
       peer.coordinator && 'coordinator',
       `reputation ${peer.score.toFixed(2)}`,
-      look.distrusted && 'suspect or blocked',
+      isDistrusted && 'suspect or blocked',
       holder ? 'holds the key' : replica && 'replica without the key',
       hop === 0 ? 'start of the route' : hop > 0 && `hop ${hop} of the route`,
     ].filter(Boolean).join(', ');
@@ -91,7 +91,7 @@ export class Drawing {
       tabindex: isTabStop ? 0 : -1,
       'aria-pressed': String(name === selected),
       onclick: () => this.#toggle(name),
-    }, svg('title', {}, description), chipParts(peer, plan.layout.chip, look));
+    }, svg('title', {}, description), chipParts(peer, plan.layout.chip, isDistrusted));
   }
 
   /** @param {string} name */

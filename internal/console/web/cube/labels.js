@@ -7,7 +7,7 @@
  * @property {number} width
  * @property {number} height
  * @property {number} font
- * @property {number} letters how many fit
+ * @property {Map<string, string>} labels by name
  * @property {boolean} showsVertex
  */
 
@@ -21,10 +21,16 @@ export function chipFor(peers, maxWidth, few) {
   const [font, padding, minWidth] = large ? [14, 14, 64] : [11, 8, 34];
   const vertexWidth = peers[0].vertex.length * ADVANCE * VERTEX_FONT + padding;
   const showsVertex = large && vertexWidth <= maxWidth;
-  const nameWidth = Math.max(...peers.map(({ name }) => name.length)) * ADVANCE * font + padding;
-  const width = Math.ceil(Math.min(maxWidth, Math.max(minWidth, nameWidth, showsVertex ? vertexWidth : 0)));
-  const letters = Math.floor((width - padding) / (ADVANCE * font));
-  return { width, height: large ? 48 : 26, font, letters, showsVertex };
+  const names = peers.map(({ name }) => name);
+  const labels = names.map(abbreviator(names, Math.floor((maxWidth - padding) / (ADVANCE * font))));
+  const labelWidth = Math.max(...labels.map(({ length }) => length)) * ADVANCE * font + padding;
+  return {
+    width: Math.ceil(Math.min(maxWidth, Math.max(minWidth, labelWidth, showsVertex ? vertexWidth : 0))),
+    height: large ? 48 : 26,
+    font,
+    labels: new Map(names.map((name, i) => [name, labels[i]])),
+    showsVertex,
+  };
 }
 
 /** @param {string} name */
@@ -36,7 +42,7 @@ const wordsOf = (name) => name.split(/(?<=[._-])/);
  * @param {string[]} names
  * @param {number} letters
  */
-export function abbreviator(names, letters) {
+function abbreviator(names, letters) {
   const shared = new Set(wordsOf(names[0]).filter((word) => names.every((name) => wordsOf(name).includes(word))));
   return (/** @type {string} */ name) => {
     if (name.length <= letters) return name;

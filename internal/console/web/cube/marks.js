@@ -47,16 +47,16 @@ export const arrow = ({ middle, degrees }) =>
  * Returns the parts of a peer's chip, around the origin.
  * @param {Peer} peer
  * @param {Chip} chip
- * @param {{label: string, distrusted: boolean}} look
+ * @param {boolean} distrusted
  */
-export function chipParts(peer, { width, height, font, showsVertex }, { label, distrusted }) {
+export function chipParts(peer, { width, height, font, labels, showsVertex }, distrusted) {
   const small = height < 40;
   const corner = { x: width / 2 - 1, y: -height / 2 - (small ? 2 : 0) };
   const trouble = peer.state === 'up' ? distrusted && 'distrusted' : peer.state;
   return [
     box('halo', width + 8, height + 8, 10),
     box('body', width, height),
-    svg('text', { class: 'label', y: showsVertex ? -6 : 2, 'font-size': font }, label),
+    svg('text', { class: 'label', y: showsVertex ? -6 : 2, 'font-size': font }, labels.get(peer.name)),
     showsVertex && svg('text', { class: 'vertex', y: 9, 'font-size': VERTEX_FONT }, peer.vertex),
     gauge(peer, width - (small ? 12 : 20), height / 2 - (small ? 5 : 7.5)),
     peer.coordinator && badge('coordinator', { ...corner, x: -corner.x }),

@@ -1,7 +1,6 @@
 // A layout, and what is worked out from it. It lasts until the members or the width change.
 
 import { curveBetween } from './curves.js';
-import { abbreviator } from './labels.js';
 import { layOut } from './layout.js';
 
 /** @import {Curve} from './curves.js' */
@@ -15,7 +14,6 @@ export class Plan {
   /** @param {Members} members @param {number} width */
   constructor(members, width) {
     this.layout = layOut(members, width);
-    this.labelOf = abbreviator(members.peers.map(({ name }) => name), this.layout.chip.letters);
     this.places = new Map(this.layout.places.map((place) => [place.vertex, place]));
   }
 

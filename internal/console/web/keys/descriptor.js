@@ -7,7 +7,7 @@ import { facts } from '../ui/widgets.js';
 /** @import {Access, Descriptor} from '../types.js' */
 
 /** @param {string[]} entries */
-const listed = (entries) => (entries.length ? literal(entries.join(', ')) : h('span', { class: 'aside' }, 'only the owner'));
+const listed = (entries) => (entries.length ? literal(entries.join(', ')) : h('span', { class: 'aside' }, 'none on its list'));
 
 /** Lists the prefix grants that cover a key, or nothing. @param {Access} access */
 export function prefixGrants({ prefixes }) {
