@@ -83,7 +83,11 @@ build_image() {
 	say "Building the image"
 	GOOS=linux GOARCH=$architecture GO_LDFLAGS='-s -w' scripts/build.sh bin/image ./cmd/ca ./cmd/peer
 	chmod 755 bin/image/ca bin/image/peer
-	docker build --quiet --tag "$image" --file deploy/Dockerfile . >/dev/null
+	# Even from the same files, Docker may make an image with a new id, and Compose would
+	# then replace every container.
+	inputs=$(cat bin/image/ca bin/image/peer deploy/Dockerfile deploy/volume/README | cksum)
+	[ "$(docker image inspect --format '{{index .Config.Labels "orthant.inputs"}}' "$image" 2>/dev/null)" = "$inputs" ] ||
+		docker build --quiet --tag "$image" --label "orthant.inputs=$inputs" --file deploy/Dockerfile . >/dev/null
 }
 
 start_ca() {

@@ -36,7 +36,7 @@ func newStack(t *testing.T) stack {
 	name := "orthant-test-" + strings.ToLower(rand.Text()[:8])
 	s := stack{shelltest.Shell{T: t, Dir: "../..", Env: []string{
 		"ORTHANT_STACK=" + name, "ORTHANT_STACK_BIND=127.0.0.1", "ORTHANT_STACK_PORT=" + port, "no_proxy=localhost",
-		"ORTHANT_HEARTBEAT=1s", "ORTHANT_FAILURE_TIMEOUT=4s", "ORTHANT_REPAIR_INTERVAL=3s",
+		"ORTHANT_HEARTBEAT=1s", "ORTHANT_FAILURE_TIMEOUT=6s",
 	}, Pause: 500 * time.Millisecond}, name, map[string]bool{}}
 	if _, complaint, status := s.Try("docker version"); status != 0 {
 		t.Fatalf("these tests need a Docker daemon that answers: %s", complaint)
