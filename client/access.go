@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/cluster"
@@ -53,13 +54,19 @@ func (c *Client) Ungrant(ctx context.Context, key string, access Access) error {
 }
 
 // SetAccess replaces each side of a key's list that is not nil, and is otherwise as [Client.Grant].
+// A gateway cannot rewrap, so it refuses a new reader for a value that it finds sealed.
 func (c *Client) SetAccess(ctx context.Context, key string, access Access) error {
-	widened := false
-	err := c.changeList(ctx, key, access, func(old, named acl.List) acl.List {
-		widened = len(named.Without(old).Readers) > 0
-		return access.keeping(old, named)
-	})
-	if err != nil || !widened || c.grantsBlind() {
+	isGateway := len(c.mandate.parts) > 0
+	if isGateway && len(access.Readers) > 0 && !c.grantsBlind() {
+		info, err := c.Stat(ctx, key)
+		if err != nil && !errors.Is(err, fault.NotFound) {
+			return err
+		}
+		if info.Sealed && slices.ContainsFunc(access.Readers, func(reader string) bool { return !slices.Contains(info.Readers, reader) }) {
+			return fault.Denied.Errorf("%q is sealed, and a gateway cannot open it to a new reader", key).WithHint("use peer grant")
+		}
+	}
+	if err := c.changeList(ctx, key, access, access.keeping); err != nil || len(access.Readers) == 0 || isGateway {
 		return err
 	}
 	return halfGranted(c.rewrap(ctx, key, access.Readers))
@@ -154,7 +161,11 @@ func (c *Client) editList(ctx context.Context, key acl.Key, op *quorum.Operation
 func (c *Client) lockList(ctx context.Context, key acl.Key) (io.Closer, error) {
 	ctx, cancel := patient(ctx)
 	defer cancel()
+	// A gateway's users each have their own, so that none can hold up another.
 	dir := filepath.Join(cluster.DataDir(c.dir), "locks")
+	if user := c.mandate.user.Name; user != "" {
+		dir = filepath.Join(dir, "for-"+string(user))
+	}
 	if _, err := disk.MakeDir(dir); err != nil {
 		return nil, err
 	}

@@ -15,8 +15,8 @@ import (
 )
 
 // Anyone can make up tokens. So the peers are asked about unknown ones no more often than
-// this, and only so many callers wait for the answer.
-const catchUpPause, maxCatchingUp = 50 * time.Millisecond, 1024
+// this, and only so many wait for the answer. Those refreshes also bring the real tokens that are new.
+const catchUpPause, maxUnknownTokens = 50 * time.Millisecond, 1024
 
 // mandate is what a token has given a gateway. The zero value is none.
 type mandate struct {
@@ -66,10 +66,18 @@ func (c *Client) redeem(ctx context.Context, secret string) (mandate, error) {
 	if err != nil {
 		return mandate{}, err
 	}
-	if given, _ := c.mandateOf(token); given.keys == (delegation.Proof{}) {
-		if err := c.catchUp(ctx); err != nil {
-			return mandate{}, err
+	given, _ := c.mandateOf(token)
+	if given.keys != (delegation.Proof{}) {
+		return given, nil
+	}
+	if len(given.parts) == 0 {
+		defer c.refreshes.unknown.Add(-1)
+		if c.refreshes.unknown.Add(1) > maxUnknownTokens {
+			return mandate{}, fault.Unavailable.Errorf("too many tokens are being checked")
 		}
+	}
+	if err := c.catchUp(ctx); err != nil {
+		return mandate{}, err
 	}
 	return c.mandateOf(token)
 }
@@ -107,7 +115,7 @@ func (c *Client) principalOf(ctx context.Context, gateway pki.Name, id delegatio
 
 // refreshes lets the callers of catchUp share them.
 type refreshes struct {
-	waiting          atomic.Int32
+	unknown          atomic.Int32 // tokens that wait
 	turn             chan struct{}
 	tried, succeeded time.Time // when the last began
 }
@@ -117,10 +125,6 @@ func (c *Client) catchUp(ctx context.Context) error {
 	ctx, cancel := patient(ctx)
 	defer cancel()
 	r, asked := c.refreshes, time.Now()
-	defer r.waiting.Add(-1)
-	if r.waiting.Add(1) > maxCatchingUp {
-		return fault.Unavailable.Errorf("too many tokens are being checked")
-	}
 	select {
 	case r.turn <- struct{}{}:
 		defer func() { <-r.turn }()
@@ -130,6 +134,8 @@ func (c *Client) catchUp(ctx context.Context) error {
 	if r.succeeded.After(asked) {
 		return nil
 	}
+	// Others wait for this refresh, so its caller cannot call it off.
+	ctx = context.WithoutCancel(ctx)
 	fanout.Sleep(ctx, catchUpPause-time.Since(r.tried))
 	r.tried = time.Now()
 	return c.onCluster(ctx, func(context.Context) error {

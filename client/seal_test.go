@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -88,4 +89,19 @@ func TestSealing(t *testing.T) {
 		_, err := bob.PutFrom(t.Context(), "alice/kept", interrupted(large+large, seal), nil)
 		faulttest.Want(t, err, fault.Conflict, "was sealed during the upload")
 	})
+}
+
+func TestSettingAccessAgainRewrapsASealedValue(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 1)
+	alice := net.Client("alice")
+	put(t, alice, "alice/a", "sealed", &client.PutOptions{Seal: true, Writers: []string{"group:ops"}})
+	if alice.SetAccess(t.Context(), "alice/a", readers("bob")) == nil {
+		t.Error("it is sealed to one who is not enrolled")
+	}
+	bob := net.Client("bob")
+	faulttest.Must(t, alice.SetAccess(t.Context(), "alice/a", readers("bob")))
+	if info := wantValue(t, bob, "alice/a", "sealed"); !slices.Equal(info.Writers, []string{"group:ops"}) {
+		t.Errorf("the writers are now %v", info.Writers)
+	}
 }

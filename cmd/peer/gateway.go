@@ -46,10 +46,7 @@ func gatewayCommand() *cobra.Command {
 		}
 		starting, cancel := to.limit(cmd.Context())
 		defer cancel()
-		if err := runGateway(cmd.Context(), starting, config, *listen, *probes); cmd.Context().Err() == nil {
-			return err
-		}
-		return nil
+		return runGateway(cmd.Context(), starting, config, *listen, *probes)
 	}
 	return cmd
 }
@@ -72,7 +69,9 @@ func runGateway(ctx, starting context.Context, config gateway.Config, listen, pr
 		defer probes.Close()
 	}
 	g, err := awaitGateway(starting, config)
-	if err != nil {
+	if err != nil && ctx.Err() != nil {
+		return nil //nolint:nilerr // a stop is how the wait is meant to end
+	} else if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, g.Close()) }()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"net/http"
 	"net/netip"
 	"sync"
 	"time"
@@ -11,6 +12,8 @@ import (
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/limit"
+	"example.com/orthant/internal/web"
+	"example.com/orthant/pki"
 )
 
 // listener hangs up on an address that is denied or has its share, before any cryptography.
@@ -67,10 +70,32 @@ func (g *Gateway) admit(x *exchange) error {
 
 // reserve waits until the request may hold so many bytes.
 func (g *Gateway) reserve(x *exchange, bytes int64) error {
-	ctx, cancel := context.WithTimeout(x.Context(), memoryPatience)
+	return g.queue(x, &g.memory, bytes, "transfers")
+}
+
+func (g *Gateway) queue(x *exchange, of *shares[pki.Name], amount int64, what string) error {
+	patience := sharePatience
+	// A body that waits would fill its connection's window, and stall the very uploads that it waits for.
+	if x.unread && x.request.ProtoMajor > 1 {
+		patience = 0
+	}
+	ctx, cancel := context.WithTimeout(x.Context(), patience)
 	defer cancel()
-	release, err := g.memory.await(ctx, x.userName(), bytes)
-	return g.hold(x, "transfers", release, err)
+	release, err := of.await(ctx, x.userName(), amount)
+	return g.hold(x, what, release, err)
+}
+
+// admitStranger bounds the responses that no user's share covers, since a caller can leave
+// them standing. Past that there is no response at all.
+func (g *Gateway) admitStranger(x *exchange) {
+	if len(x.releases) > 0 {
+		return
+	}
+	release, err := g.strangers.take(limit.Source(web.Remote(x.request).Addr()), 1)
+	if err != nil {
+		panic(http.ErrAbortHandler)
+	}
+	x.releases = append(x.releases, release)
 }
 
 // hold keeps a share until the request ends, or says why there is none.

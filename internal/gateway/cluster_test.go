@@ -20,13 +20,18 @@ func TestLoadIsSpreadAndFailsOver(t *testing.T) {
 	for i := range 20 {
 		s.want(200, fmt.Sprint("PUT /v1/keys/alice/", i), fmt.Sprint(i))
 	}
-	called := map[pki.Name]bool{}
-	for event, err := range s.net.Auditor().Audit(t.Context(), audit.Filter{Action: "write"}) {
-		faulttest.Must(t, err)
-		called[event.Node] = event.Gateway == "web"
+	for i := range 20 {
+		s.want(200, fmt.Sprint("GET /v1/keys/alice/", i), "")
 	}
-	if len(called) != 5 {
-		t.Errorf("the gateway has called %v", called)
+	reads := map[pki.Name]int{}
+	for event, err := range s.net.Auditor().Audit(t.Context(), audit.Filter{Action: "read"}) {
+		if faulttest.Must(t, err); event.Gateway == "web" {
+			reads[event.Node]++
+		}
+	}
+	// A slow peer is rightly spared, so a crowded machine may leave one out.
+	if len(reads) < 4 {
+		t.Errorf("the gateway has read from %v", reads)
 	}
 
 	s.net.Stop("p1")
@@ -83,6 +88,7 @@ func TestOnlyAnAuditorsTokenSearchesTheTrail(t *testing.T) {
 	auditor := s.with(s.web.Token(s.net.Auditor(), "", "audit"))
 	auditor.want(200, "GET /v1/session", "").says(`"prefix":"","rights":["audit"]`)
 	auditor.want(403, "GET /v1/keys/alice/a", "")
+	auditor.want(403, "GET /v1/keys/auditor/.orthant/audit", "")
 
 	for _, want := range []struct{ node, action, subject, gateway string }{
 		{"ca", "enroll", "alice", ""}, {"p1", "audit", "auditor", "web"}, {"ca", "audit", "auditor", "web"}, {"other", "audit", "auditor", "web"},

@@ -101,8 +101,8 @@ func (x *exchange) WriteHeader(status int) {
 	if x.unread && x.request.ProtoMajor == 1 {
 		x.Header().Set("Connection", "close")
 	}
-	x.status = status
 	x.responding(status)
+	x.status = status
 	x.writer.WriteHeader(status)
 }
 
@@ -139,18 +139,18 @@ func (x *exchange) send(status int, contentType string, body []byte) error {
 	return err
 }
 
-// end frees what the request has held, and bounds the server's last write.
+// end sends what is left of the response, and only then frees what the request has held.
 func (x *exchange) end() {
-	for _, release := range x.releases {
-		release()
-	}
+	sent := x.status != 0 && x.flush() == nil
 	// The server resets an upload that is still under way, and curl then drops the
 	// response. So the caller gets a moment to read that, and stop by itself.
 	if x.unread {
-		_ = x.control.SetReadDeadline(time.Now().Add(lingerTimeout))
-		if x.status != 0 && x.flush() == nil {
+		if _ = x.control.SetReadDeadline(time.Now().Add(lingerTimeout)); sent {
 			_, _ = io.Copy(io.Discard, x.upload)
 		}
+	}
+	for _, release := range x.releases {
+		release()
 	}
 	_ = x.control.SetWriteDeadline(time.Now().Add(x.idle))
 }

@@ -21,4 +21,13 @@ func Routes() (lines []string) {
 
 func (g *Gateway) Requests() int64 { return g.requests.inUse() }
 
-const MaxUserRequests = maxUserRequests
+const (
+	MaxUserRequests     = maxUserRequests
+	MaxUserTransfers    = maxUserMemory / transferMemory
+	MaxUserWatches      = maxUserWatches
+	MaxAddressStrangers = maxAddressStrangers
+)
+
+func (g *Gateway) Strangers() int64 { return g.strangers.inUse() }
+
+func (g *Gateway) Memory() int64 { return g.memory.inUse() }

@@ -16,13 +16,11 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
-	"time"
 
 	"golang.org/x/time/rate"
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/console"
-	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/limit"
 	"example.com/orthant/internal/web"
@@ -41,10 +39,10 @@ type Gateway struct {
 	certificate certificate
 	survey      survey
 
-	connections      shares[netip.Prefix]
-	requests, memory shares[pki.Name]
-	rates, logged    limit.Buckets[pki.Name]
-	complaints       *rate.Limiter // of the lines that callers can cause in the log
+	connections, strangers              shares[netip.Prefix]
+	requests, listings, watches, memory shares[pki.Name]
+	rates, logged                       limit.Buckets[pki.Name]
+	complaints                          *rate.Limiter // of the lines that callers can cause in the log
 
 	stopping  context.Context // ends with the start of a stop
 	beginStop func()
@@ -56,6 +54,9 @@ func Open(ctx context.Context, config Config) (_ *Gateway, err error) {
 	g := &Gateway{
 		config: config, log: config.Log,
 		connections: shares[netip.Prefix]{each: int64(config.PerAddress), all: maxConnections},
+		strangers:   shares[netip.Prefix]{each: maxAddressStrangers, all: maxStrangers},
+		listings:    shares[pki.Name]{each: maxUserListings, all: maxListings},
+		watches:     shares[pki.Name]{each: maxUserWatches, all: maxWatches},
 		requests:    shares[pki.Name]{each: maxUserRequests, all: maxRequests},
 		memory:      shares[pki.Name]{each: maxUserMemory, all: maxMemory},
 		complaints:  rate.NewLimiter(complaintsPerSecond, complaintsAtOnce),
@@ -82,8 +83,13 @@ func (g *Gateway) Close() error { return g.client.Close() }
 // Serve answers on l until ctx ends, and then returns nil, or until the gateway is revoked.
 // It closes l. Call it once.
 func (g *Gateway) Serve(ctx context.Context, l net.Listener) error {
+	var loops sync.WaitGroup
+	defer loops.Wait()
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
 	server := &http.Server{
-		Handler: g.handler,
+		Handler:     g.handler,
+		BaseContext: func(net.Listener) context.Context { return life },
 		TLSConfig: &tls.Config{
 			MinVersion:     tls.VersionTLS13,
 			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return g.certificate.Load(), nil },
@@ -91,14 +97,10 @@ func (g *Gateway) Serve(ctx context.Context, l net.Listener) error {
 		MaxHeaderBytes:               maxHeaderBytes,
 		ReadHeaderTimeout:            min(headerTimeout, g.config.Idle),
 		IdleTimeout:                  g.config.Idle,
-		HTTP2:                        &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: g.config.Idle},
+		HTTP2:                        &http.HTTP2Config{MaxConcurrentStreams: maxStreams, MaxReadFrameSize: maxFrame, WriteByteTimeout: g.config.Idle},
 		DisableGeneralOptionsHandler: true,
 		ErrorLog:                     web.ErrorLog(g.client.AuditLog().Stranger, func(line string) { g.complain(slog.LevelWarn, "connection failed", "error", line) }),
 	}
-	var loops sync.WaitGroup
-	defer loops.Wait()
-	life, stop := context.WithCancel(context.WithoutCancel(ctx))
-	defer stop()
 	ended := make(chan error, 2)
 	loops.Go(func() { g.keepCertificate(life) })
 	loops.Go(func() { ended <- g.keepSurveying(life) })
@@ -115,8 +117,8 @@ func (g *Gateway) Serve(ctx context.Context, l net.Listener) error {
 	defer cancel()
 	_ = server.Shutdown(grace) // Close cuts off what is left
 	_ = server.Close()
-	for g.requests.inUse() > 0 && fanout.Sleep(life, time.Millisecond) {
-	}
+	stop()
+	g.requests.drain()
 	return failure
 }
 

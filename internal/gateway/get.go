@@ -19,17 +19,12 @@ import (
 )
 
 func (g *Gateway) get(x *exchange) error {
-	value, err := x.user.Open(x.Context(), x.key)
+	value, err := g.open(x)
 	if err != nil {
 		return err
 	}
 	defer value.Close()
 	info := value.Info()
-	if x.request.Method == http.MethodGet {
-		if err := g.reserve(x, min(info.Size, transferMemory)); err != nil {
-			return err
-		}
-	}
 	if strings.Count(x.request.Header.Get("Range"), ",") >= maxRanges {
 		x.request.Header.Del("Range")
 	}
@@ -39,6 +34,22 @@ func (g *Gateway) get(x *exchange) error {
 		return *failure
 	}
 	return response.finish(info)
+}
+
+// open returns the value once there is memory for it. It holds none while it waits, since
+// even a manifest may be large.
+func (g *Gateway) open(x *exchange) (*client.Reader, error) {
+	value, err := x.user.Open(x.Context(), x.key)
+	if err != nil || x.request.Method == http.MethodHead {
+		return value, err
+	}
+	if release, err := g.memory.take(x.userName(), min(value.Info().Size, transferMemory)); err == nil {
+		return value, g.hold(x, "transfers", release, nil)
+	}
+	if err := cmp.Or(value.Close(), g.reserve(x, transferMemory)); err != nil {
+		return nil, err
+	}
+	return x.user.Open(x.Context(), x.key)
 }
 
 // headerOf has a browser save the value, whatever its type. Should one show it all the same, it

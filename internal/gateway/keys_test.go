@@ -5,12 +5,14 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/url"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 
 	"example.com/orthant/client"
+	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/shape"
 	"example.com/orthant/pki"
@@ -97,6 +99,12 @@ func TestBadInputNamesItsCauseAndStoresNothing(t *testing.T) {
 		t.Errorf("an error quotes the token: %s", echoed.body)
 	}
 	s.want(200, "GET /v1/keys", "").says(`"keys":[]`)
+	faulttest.Must(t, s.web.Stop())
+	segments, err := filepath.Glob(filepath.Join(s.net.Dir("web"), "audit", "*.jsonl"))
+	faulttest.Must(t, err)
+	if log := disktest.Read(t, segments[0]); strings.Contains(log, s.token[20:40]) || !strings.Contains(log, `"key":"alice/a","outcome":"deny","reason":"put 400`) {
+		t.Errorf("the audit log has a token, or takes bad input for allowed: %s", log)
+	}
 }
 
 func TestRanges(t *testing.T) {
@@ -169,7 +177,8 @@ func TestASealedValueStaysSealed(t *testing.T) {
 	s.want(403, "GET /v1/keys/alice/a", "").says("sealed")
 	s.want(200, "PUT /v1/keys/alice/a", "newer").says(`"sealed":true`)
 	s.want(403, "GET /v1/keys/alice/a", "")
-	s.want(403, "PUT /v1/access/alice/a", `{"readers": ["bob"]}`).says("the right is granted")
+	s.want(403, "PUT /v1/access/alice/a", `{"readers": ["bob"]}`).says("sealed", "peer grant")
+	s.want(200, "PUT /v1/access/alice/a", `{"writers": ["bob"]}`).says(`"readers":[],"writers":["bob"]`)
 	if value, _, err := s.alice.Get(t.Context(), "alice/a"); err != nil || string(value) != "newer" {
 		t.Errorf("alice reads %q, %v", value, err)
 	}

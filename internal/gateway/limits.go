@@ -13,15 +13,22 @@ const (
 	// For requests in flight at a stop. A supervisor commonly waits ten seconds.
 	stopTimeout = 5 * time.Second
 
-	// An idle one costs some 50 KiB.
 	maxConnections = 16 << 10
-	maxStreams     = 128 // on one
+	// On one of them, in HTTP/2.
+	maxStreams, maxFrame = 128, 16 << 10
 	// In flight, watches included. Eight users together can fill these.
 	maxUserRequests, maxRequests = 512, 4096
+	// Responses to those that have no such place: refusals, and the console's files.
+	maxAddressStrangers, maxStrangers = 512, 4096
+	// Each waits for its turn in one of the 256 handlers that a peer gives a gateway.
+	maxUserListings, maxListings = 8, 64
+	// A busy one holds some thousands of headers.
+	maxUserWatches, maxWatches = 64, 1024
 
-	// What requests may hold of values and pages. Past it they wait, for as long as they would for a quorum.
+	// What requests may hold of values and pages.
 	maxUserMemory, maxMemory = 512 << 20, 2 << 30
-	memoryPatience           = 15 * time.Second
+	// Requests wait for memory or a turn to list for as long as they would for a quorum.
+	sharePatience = 15 * time.Second
 	// A transfer holds no more, whatever the size of its value: its window, and the chunks on either side.
 	transferMemory = 16 << 20
 	// For each entry of a page: a key, and what describes it.

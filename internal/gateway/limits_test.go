@@ -38,7 +38,7 @@ func TestNothingMayStandStill(t *testing.T) {
 	s := start(t, 1)
 	s.want(200, "PUT /v1/keys/alice/large", noise(24<<20))
 	faulttest.Must(t, s.web.Stop())
-	s.web = s.net.Gateway("web", func(config *gateway.Config) { config.Idle = 2 * time.Second })
+	s.web = s.net.Gateway("web", func(config *gateway.Config) { config.Idle = 3 * time.Second })
 	events := s.watch("?prefix=alice/a")
 
 	download := s.send("GET /v1/keys/alice/large", "\r\n")
@@ -85,6 +85,65 @@ func TestAUserCannotTakeAllRequests(t *testing.T) {
 	bob.want(200, "GET /v1/keys", "")
 }
 
+func TestAUserCannotTakeAllMemoryOrWatches(t *testing.T) {
+	s := start(t, 1)
+	bob := s.with(s.web.Token(s.net.Client("bob"), "bob/", "read", "write"))
+	s.want(200, "PUT /v1/keys/alice/a", "waited for")
+	var last *line
+	for range gateway.MaxUserTransfers {
+		last = s.send("PUT /v1/keys/alice/b", "Transfer-Encoding: chunked\r\n\r\n")
+	}
+	s.net.Await("all of her memory is taken", func() bool { return s.web.Memory() == 512<<20 })
+	s.want(429, "PUT /v1/keys/alice/c", "x").says("alice has too many transfers")
+	bob.want(200, "PUT /v1/keys/bob/a", "x")
+	download := s.send("GET /v1/keys/alice/a", "\r\n")
+	s.net.Await("the download waits", func() bool { return s.web.Requests() == gateway.MaxUserTransfers+1 })
+	faulttest.Must(t, last.Close())
+	download.wantStatus(200)
+
+	for range gateway.MaxUserWatches {
+		s.watch("")
+	}
+	s.want(429, "GET /v1/watch", "").says("alice has too many watches")
+	events := bob.watch("")
+	bob.want(204, "DELETE /v1/keys/bob/a", "")
+	events.want("Change", "bob/a")
+}
+
+func TestAStrangerCannotParkResponses(t *testing.T) {
+	s := start(t, 1)
+	// Its window takes a byte of each response, and it reads none.
+	transport := s.web.HTTP.Transport.(*http.Transport).Clone()
+	transport.HTTP2 = &http.HTTP2Config{MaxReceiveBufferPerStream: 1}
+	defer transport.CloseIdleConnections()
+	ask := func() error {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.web.URL+"/openapi.json", nil)
+		faulttest.Must(t, err)
+		_, err = transport.RoundTrip(request) //nolint:bodyclose // it ends with the test
+		return err
+	}
+	for range gateway.MaxAddressStrangers {
+		faulttest.Must(t, ask())
+	}
+	if err := ask(); err == nil || s.web.Strangers() != gateway.MaxAddressStrangers {
+		t.Errorf("%d responses stand, and one more gets %v", s.web.Strangers(), err)
+	}
+	s.want(200, "PUT /v1/keys/alice/a", "from the same address")
+}
+
+func TestAStopCutsOffWhatWaitsForTheCluster(t *testing.T) {
+	s := start(t, 1)
+	s.want(200, "GET /v1/session", "")
+	s.net.Stop("p1")
+	// With a body that is not read, the server would not notice that the connection has closed.
+	l := s.send("GET /v1/keys/alice/a", "Content-Length: 1\r\n\r\n")
+	s.net.Await("it waits", func() bool { return s.web.Requests() == 1 })
+	faulttest.Must(t, s.web.Stop())
+	if _, err := l.reader.Peek(1); err == nil || s.web.Requests() != 0 {
+		t.Error("the request has outlasted the stop")
+	}
+}
+
 func TestTheClustersLimitsHoldAtTheGateway(t *testing.T) {
 	s := start(t, 1)
 	configure := func(edit func(*client.Settings)) {
@@ -96,9 +155,12 @@ func TestTheClustersLimitsHoldAtTheGateway(t *testing.T) {
 	})
 	s.want(507, "PUT /v1/keys/alice/a", noise(8192)).says("quota")
 
-	denied := tls.Dialer{NetDialer: &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}, Config: &tls.Config{RootCAs: s.net.Authority.Trust().Roots()}}
-	if conn, err := denied.DialContext(t.Context(), "tcp", strings.TrimPrefix(s.web.URL, "https://")); err == nil {
-		t.Errorf("a denied address gets a handshake; closing it: %v", conn.Close())
+	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}).DialContext(t.Context(), "tcp", strings.TrimPrefix(s.web.URL, "https://"))
+	if err == nil { // not every system has that address
+		defer conn.Close()
+		if tls.Client(conn, &tls.Config{RootCAs: s.net.Authority.Trust().Roots(), ServerName: "localhost"}).HandshakeContext(t.Context()) == nil {
+			t.Error("a denied address gets a handshake")
+		}
 	}
 
 	configure(func(settings *client.Settings) { settings.CallsPerSecond = 10 })

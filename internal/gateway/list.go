@@ -11,6 +11,9 @@ import (
 
 func (g *Gateway) list(x *exchange) error {
 	x.key = prefixOf(x)
+	if err := g.queue(x, &g.listings, 1, "listings"); err != nil {
+		return err
+	}
 	limit, err := g.reservePage(x)
 	if err != nil {
 		return err

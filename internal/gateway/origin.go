@@ -19,7 +19,8 @@ const consoleHeader = "Orthant-Console"
 func checkFromConsole(r *http.Request) error {
 	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch {
-	case !slices.Contains([]string{"", "same-origin", "none"}, r.Header.Get("Sec-Fetch-Site")), new(http.CrossOriginProtection).Check(r) != nil:
+	case !slices.Contains([]string{"", "same-origin", "none"}, r.Header.Get("Sec-Fetch-Site")),
+		!slices.Contains([]string{"", "https://" + r.Host}, r.Header.Get("Origin")):
 		return fault.Denied.Errorf("the cookie is only for the console's own origin")
 	case !reads && r.Header.Get(consoleHeader) == "":
 		return fault.Denied.Errorf("a change that rests on the cookie needs the header %s", consoleHeader)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/orthant/audit"
+	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/inbox"
 	"example.com/orthant/internal/web"
@@ -20,7 +21,10 @@ import (
 func (g *Gateway) handle(w http.ResponseWriter, r *http.Request) {
 	started := time.Now()
 	x := newExchange(w, r.WithContext(inbox.WithRemote(r.Context(), r.RemoteAddr)), g.config.Idle)
-	x.responding = func(status int) { g.observe(x, status, time.Since(started)) }
+	x.responding = func(status int) {
+		g.admitStranger(x)
+		g.observe(x, status, time.Since(started))
+	}
 	defer x.end()
 	harden(x.Header())
 	err := g.dispatch(x)
@@ -85,9 +89,10 @@ func (g *Gateway) observe(x *exchange, status int, took time.Duration) {
 	if !x.audited {
 		return
 	}
-	outcome := audit.Allow
-	if status == http.StatusUnauthorized || status == http.StatusForbidden {
-		outcome = audit.Deny
+	// The last three are told only to those who may read the key.
+	outcome := audit.Deny
+	if status < http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusPreconditionFailed || status == http.StatusRequestedRangeNotSatisfiable {
+		outcome = audit.Allow
 	}
 	g.record(x, "request", outcome, fmt.Sprintf("%s %d; token %s", name, status, x.user.Token().ID))
 }
@@ -97,6 +102,6 @@ func (g *Gateway) observe(x *exchange, status int, took time.Duration) {
 func (g *Gateway) record(x *exchange, action string, outcome audit.Outcome, reason string) {
 	_ = g.client.AuditLog().Append(audit.Event{
 		Action: action, Subject: x.userName(), Gateway: g.client.Credential().Identity().Name,
-		Key: x.key, Outcome: outcome, Reason: reason, Remote: x.request.RemoteAddr,
+		Key: caproto.HideTokens(x.key), Outcome: outcome, Reason: reason, Remote: x.request.RemoteAddr,
 	})
 }

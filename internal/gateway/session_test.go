@@ -59,6 +59,7 @@ func TestTheCookieServesOnlyTheConsole(t *testing.T) {
 	browser.want(403, put, "forged", cookie, console, "Sec-Fetch-Site: same-site")
 	browser.want(403, "DELETE /v1/keys/alice/a", "", cookie)
 	browser.want(403, get, "", cookie, "Sec-Fetch-Site: same-site")
+	browser.want(403, get, "", cookie, "Origin: https://127.0.0.1:1")
 	for _, part := range []string{"script", "serviceworker", "style", "iframe"} {
 		browser.want(403, get, "", cookie, "Sec-Fetch-Site: same-origin", "Sec-Fetch-Dest: "+part)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 )
 
 var (
@@ -76,6 +77,13 @@ func (s *shares[Holder]) add(holder Holder, amount int64) {
 	s.total += amount
 	if s.held[holder] += amount; s.held[holder] == 0 {
 		delete(s.held, holder)
+	}
+}
+
+// drain waits until all has been released.
+func (s *shares[Holder]) drain() {
+	for s.inUse() > 0 {
+		time.Sleep(time.Millisecond)
 	}
 }
 

@@ -69,7 +69,8 @@ func (s *survey) publish(found *finding) <-chan struct{} {
 func (s *survey) fresh(ctx context.Context) (client.Status, error) {
 	select {
 	case <-s.want():
-		return s.last.Load().status, s.last.Load().err
+		last := s.last.Load()
+		return last.status, last.err
 	case <-ctx.Done():
 		return client.Status{}, ctx.Err()
 	}

@@ -15,6 +15,10 @@ const pulse = 15 * time.Second
 
 func (g *Gateway) watch(x *exchange) error {
 	x.key = prefixOf(x)
+	release, err := g.watches.take(x.userName(), 1)
+	if err := g.hold(x, "watches", release, err); err != nil {
+		return err
+	}
 	watcher, err := x.user.Watch(x.Context(), x.key)
 	if err != nil {
 		return err

@@ -67,6 +67,9 @@ func (c Caller) Agency() record.Agency {
 
 // withinDelegation lets any prefix be listed, since each of its keys is decided as a read.
 func (c Caller) withinDelegation(facts engine.Facts) bool {
+	if c.delegation.Audits() {
+		return facts.Action == engine.Audit || facts.Action == engine.Scores
+	}
 	switch facts.Action { //nolint:exhaustive // no other can be delegated
 	case engine.List, engine.Watch:
 		return c.delegation.Rights&delegation.Read != 0
@@ -76,8 +79,6 @@ func (c Caller) withinDelegation(facts engine.Facts) bool {
 		return c.delegation.Covers(delegation.Write, facts.Key)
 	case engine.Grant, engine.Explain:
 		return c.delegation.Covers(delegation.Grant, facts.Key)
-	case engine.Audit, engine.Scores:
-		return c.delegation.Audits()
 	}
 	return false
 }

@@ -64,7 +64,7 @@ func (l *Lister) List(ctx context.Context, caller guard.Caller, request *wire.Li
 	// the owner has to hear of either.
 	bare := request.GetBare() || caller.Name != prefix.Owner()
 	c := &call{Replica: r, caller: caller, state: state}
-	release, err := l.turns.take(ctx, caller.Name)
+	release, err := l.turns.take(ctx, caller.Payer().Name)
 	if err != nil {
 		return nil, err
 	}

@@ -25,6 +25,8 @@ const (
 	// 256, and all together 2,048. Past these limits it is answered at once.
 	maxHeldPerIdentity = 64
 	maxHeld            = 1024
+	// No one user of a gateway may take all of its polls.
+	maxHeldPerGateway, maxHeldPerDelegator = 128, 16
 	// A held poll looks at others' changes no more often than this.
 	pollRest = 10 * time.Millisecond
 )
@@ -66,8 +68,8 @@ func (c *Changes) streamOf(caller guard.Caller, prefix acl.Prefix) []byte {
 
 func (c *Changes) poll(ctx context.Context, caller guard.Caller, prefix acl.Prefix, started time.Time, reply *wire.WatchReply) error {
 	var hold time.Duration
-	if c.enter(caller.Name) {
-		defer c.leave(caller.Name)
+	if limits := holdLimits(caller); c.enter(limits) {
+		defer c.leave(limits)
 		hold = wire.WatchHold
 	}
 	held, release := context.WithDeadline(ctx, started.Add(hold))
@@ -96,7 +98,7 @@ func (c *Changes) poll(ctx context.Context, caller guard.Caller, prefix acl.Pref
 
 // collect adds to reply what the caller may see of the changes after its ThroughNanos.
 func (c *Changes) collect(ctx context.Context, caller guard.Caller, prefix acl.Prefix, reply *wire.WatchReply) (grown <-chan struct{}, _ error) {
-	release, err := c.turns.take(ctx, caller.Name)
+	release, err := c.turns.take(ctx, caller.Payer().Name)
 	if err != nil {
 		return nil, err
 	}
@@ -143,22 +145,36 @@ func (c *Changes) mayTell(ctx context.Context, caller guard.Caller, n notice) (_
 	return allowed, failure
 }
 
-func (c *Changes) enter(caller pki.Name) bool {
+// holdLimits returns whom a held poll counts against, and how many each may have.
+func holdLimits(caller guard.Caller) map[pki.Name]int {
+	if user := caller.Payer().Name; user != caller.Name {
+		return map[pki.Name]int{caller.Name: maxHeldPerGateway, user: maxHeldPerDelegator}
+	}
+	return map[pki.Name]int{caller.Name: maxHeldPerIdentity}
+}
+
+func (c *Changes) enter(limits map[pki.Name]int) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.total == maxHeld || c.waiting[caller] == maxHeldPerIdentity {
-		return false
+	for name, limit := range limits {
+		if c.total == maxHeld || c.waiting[name] >= limit {
+			return false
+		}
 	}
 	c.total++
-	c.waiting[caller]++
+	for name := range limits {
+		c.waiting[name]++
+	}
 	return true
 }
 
-func (c *Changes) leave(caller pki.Name) {
+func (c *Changes) leave(limits map[pki.Name]int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.total--
-	if c.waiting[caller]--; c.waiting[caller] == 0 {
-		delete(c.waiting, caller)
+	for name := range limits {
+		if c.waiting[name]--; c.waiting[name] == 0 {
+			delete(c.waiting, name)
+		}
 	}
 }

@@ -14,6 +14,8 @@ import (
 const (
 	// The last event is remembered for so many keys.
 	maxKeys = 16 << 10
+	// A gateway has the watches of many users.
+	maxDelegatedKeys = 2 << 10
 	// A peer with so many reports that are still to be settled is not polled.
 	maxReports = 1 << 10
 	// How long a report waits for a quorum, before a read settles it.
@@ -67,6 +69,7 @@ type emitted struct {
 type tracker struct {
 	groups func(acl.Key) ledger.Groups
 	emit   func(Event)
+	room   int // in last
 	// floor is the time before which a lone report may be the replay of a known record.
 	floor time.Time
 	// watermark is the time up to which a quorum of every partition has reported.
@@ -82,7 +85,7 @@ type tracker struct {
 
 func newTracker(began time.Time, groups func(acl.Key) ledger.Groups, emit func(Event)) *tracker {
 	return &tracker{
-		groups: groups, emit: emit, floor: began, last: map[acl.Key]*list.Element{}, claims: map[acl.Key][]*claim{},
+		groups: groups, emit: emit, room: maxKeys, floor: began, last: map[acl.Key]*list.Element{}, claims: map[acl.Key][]*claim{},
 		open: map[*claim]bool{}, reports: map[pki.Name][]*claim{}, reading: map[acl.Key]bool{},
 	}
 }
@@ -166,7 +169,7 @@ func (t *tracker) remember(e Event, now time.Time) {
 		t.byAge.Remove(element)
 	}
 	t.last[e.Record.Key] = t.byAge.PushBack(emitted{e, now})
-	if len(t.last) <= maxKeys {
+	if len(t.last) <= t.room {
 		return
 	}
 	oldest := t.byAge.Remove(t.byAge.Front()).(emitted)

@@ -80,6 +80,9 @@ func Start(ctx context.Context, view *cluster.View, reader *quorum.Client, prefi
 	w.life, w.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	groups := func(key acl.Key) ledger.Groups { return w.state.Groups(overlay.PartitionOf(string(key))) }
 	w.tracker = newTracker(w.started.Truncate(time.Microsecond), groups, w.queue.push)
+	if reader.Agency() != (record.Agency{}) {
+		w.tracker.room = maxDelegatedKeys
+	}
 	if err := w.establish(ctx); err != nil {
 		w.Stop(err)
 		return nil, fmt.Errorf("watch %q: %w", prefix, err)
