@@ -27,8 +27,8 @@ type Status struct {
 	// Stranded counts the partitions with too few copies up to be repaired.
 	Stranded int
 	Peers    []Peer
-	// Warnings name the peers that are quarantined or badly connected, and the certificates
-	// that need attention, well before they expire.
+	// Warnings name a lost majority, the peers that are quarantined or badly connected, and the
+	// certificates that need attention, well before they expire.
 	Warnings []string
 	// Certificates are the client's own, the CA's and those of the peers that answered, soonest to expire first.
 	Certificates []Certificate
@@ -128,6 +128,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		status.Healthy = status.Healthy && (peer.State == Up || !layout.Has(member.Name))
 		status.Peers, status.Warnings = append(status.Peers, peer), append(status.Warnings, warningsOf(peer, vitals)...)
 	}
+	status.Warnings = append(status.Warnings, warningsOfCouncil(status.Peers)...)
 	for _, check := range c.certificateChecks(results, time.Now()) {
 		if check.Level != Fine {
 			status.Warnings = append(status.Warnings, check.Detail)
@@ -154,6 +155,15 @@ func (c *Client) certificates(results probes, now time.Time) []Certificate {
 	}
 	slices.SortFunc(all, func(a, b Certificate) int { return cmp.Or(a.Expires.Compare(b.Expires), cmp.Compare(a.Name, b.Name)) })
 	return all
+}
+
+func warningsOfCouncil(peers []Peer) []string {
+	council := slices.DeleteFunc(slices.Clone(peers), func(peer Peer) bool { return !peer.Coordinator })
+	seats := len(council)
+	if silent := seats - len(slices.DeleteFunc(council, func(peer Peer) bool { return peer.State == Failed })); 2*silent > seats {
+		return []string{fmt.Sprintf("%d of %d coordinators do not answer, so the ledger stands still: start them, or see peer cluster recover", silent, seats)}
+	}
+	return nil
 }
 
 func warningsOf(peer Peer, vitals *wire.Vitals) (warnings []string) {

@@ -48,6 +48,7 @@ func TestLoadIsSpreadAndFailsOver(t *testing.T) {
 	s.net.Stop("p2", "p3", "p4")
 	s.want(503, "GET /v1/keys/alice/0", "").says("no quorum")
 	s.net.Await("the gateway is not ready", func() bool { return s.web.Ready() != nil })
+	s.want(200, "GET /v1/status", "").says("coordinators do not answer, so the ledger stands still")
 }
 
 func TestSeveralGatewaysTakeOneToken(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	stdnet "net"
 	"net/http"
 	"net/netip"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -46,7 +47,7 @@ func TestAClientOverItsRateBacksOffAndFinishes(t *testing.T) {
 	faulttest.Must(t, bob.Pull(testnet.Patient(t), "p1"))
 	err := bob.Call(t.Context(), "p1", transport.Control, wire.MethodKey, read("bob/a"), &wire.KeyReply{})
 	faulttest.Want(t, err, fault.Invalid, "control lane")
-	if !strings.Contains(metrics(t, net.Peer("p1")), `orthant_limited_total{limit="calls"}`) {
+	if !regexp.MustCompile(`orthant_limited_total\{limit="calls"\} [1-9]`).MatchString(metrics(t, net.Peer("p1"))) {
 		t.Error("the metrics do not count the refusals")
 	}
 }
