@@ -70,7 +70,7 @@ func runGateway(ctx, starting context.Context, config gateway.Config, listen, pr
 	}
 	g, err := awaitGateway(starting, config)
 	if err != nil && ctx.Err() != nil {
-		return nil //nolint:nilerr // a stop is how the wait is meant to end
+		return nil // a stop is how the wait is meant to end
 	} else if err != nil {
 		return err
 	}

@@ -63,7 +63,7 @@ func (x *exchange) Read(into []byte) (n int, err error) {
 	switch {
 	case err == nil:
 		return n, nil
-	case err == io.EOF: //nolint:errorlint // an error that wraps it is no end
+	case err == io.EOF: // an error that wraps it is no end
 		x.unread = false
 		return n, io.EOF
 	case isTooLarge:

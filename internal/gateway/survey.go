@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/shape"
 	"example.com/orthant/pki"
@@ -131,7 +132,10 @@ func (g *Gateway) status(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	status.Certificates = append(slices.Clone(status.Certificates), g.describeCertificate(time.Now()))
+	own := g.describeCertificate(time.Now())
+	if status.Certificates = append(slices.Clone(status.Certificates), own); own.NearExpiry {
+		status.Warnings = append(slices.Clone(status.Warnings), "the https certificate of "+own.Name+" expires at "+cli.Stamp(own.Expires))
+	}
 	slices.SortStableFunc(status.Certificates, func(a, b client.Certificate) int { return a.Expires.Compare(b.Expires) })
 	return reply(x, shape.OfStatus(status))
 }
