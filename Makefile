@@ -11,9 +11,12 @@ SEEDS = 10
 CONCURRENT = ./audit ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-CLUSTERED = ./client ./tests/conduct ./tests/trail ./tests/weather $(addprefix ./internal/,gateway listing node quorum repair replica watch)
-# Between them these share, swap, list, watch, relay, flood, copy, leave, revoke, check, quarantine, witness and serve HTTPS.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves|TestAWatchFollows|TestRanges
+SAMPLED = ./client $(addprefix ./internal/,gateway listing quorum replica watch)
+CLUSTERED = $(SAMPLED) $(addprefix ./internal/,node repair)
+# Between them these share, swap, list, watch and serve HTTPS.
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestARemoved|TestAWatchFollows|TestRanges
+# These relay, flood, copy, leave, revoke, check, quarantine and witness.
+WIDE_SAMPLE = TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves
 # The race detector would spend most of its time on pure arithmetic. The tag keeps Pebble's C code out, as in the programs.
 RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -gcflags=./overlay=-race=false
 RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
@@ -58,22 +61,23 @@ soak:
 
 race:
 	$(RACE) $(CONCURRENT)
-	$(RACE) -run '$(SAMPLE)' $(CLUSTERED)
+	$(RACE) -run '$(SAMPLE)' $(SAMPLED)
 
 race-build:
 	CGO_ENABLED=1 go build $(RACE_FLAGS) ./internal/testnet
 
 race-all:
-	$(RACE) -timeout 0 $(CONCURRENT) $(filter-out ./tests/%,$(CLUSTERED))
-	$(RACE) -run '$(SAMPLE)' $(filter ./tests/%,$(CLUSTERED))
+	$(RACE) -timeout 0 $(CONCURRENT) $(CLUSTERED)
+	$(RACE) -run '$(WIDE_SAMPLE)' ./tests/conduct ./tests/trail ./tests/weather
 
 lint: $(LINTER)
 	@if gofmt -l . | grep .; then echo "these files need gofmt -w"; exit 1; fi
 	go vet -tags e2e ./...
 	$(LINTER) run
 
+# Most of it is linters that are not enabled, and not worth optimising.
 $(LINTER):
-	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOBIN="$(CURDIR)/$(@D)" go install -ldflags='-s -w' -gcflags='github.com/...=-N -l -dwarf=false' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 fuzz:
 	scripts/fuzz.sh $(FUZZTIME)

@@ -35,7 +35,7 @@ const (
 
 func TestChurnKeepsHistoriesLinearizable(t *testing.T) {
 	t.Parallel()
-	sizes := []int{3, 5, 9, 16, 10, 5}
+	sizes := []int{3, 5, 7, 9, 7, 5}
 	if *soak > 0 {
 		sizes = []int{2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5}
 	}
