@@ -11,10 +11,10 @@ SEEDS = 10
 CONCURRENT = ./audit ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-SAMPLED = ./client $(addprefix ./internal/,gateway listing quorum replica watch)
-CLUSTERED = $(SAMPLED) $(addprefix ./internal/,node repair)
+SAMPLED = ./client $(addprefix ./internal/,gateway quorum)
+CLUSTERED = $(SAMPLED) $(addprefix ./internal/,listing node repair replica watch)
 # Between them these share, swap, list, watch and serve HTTPS.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestACallerIsShown|TestEventsFollow|TestARemoved|TestAWatchFollows|TestRanges
+SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestKeysArrive|TestAWatchFollows|TestRanges
 # These relay, flood, copy, leave, revoke, check, quarantine and witness.
 WIDE_SAMPLE = TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves
 # The race detector would spend most of its time on pure arithmetic. The tag keeps Pebble's C code out, as in the programs.

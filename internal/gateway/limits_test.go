@@ -13,6 +13,8 @@ import (
 	"example.com/orthant/client"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/gateway"
+	"example.com/orthant/internal/node"
+	"example.com/orthant/internal/testnet"
 )
 
 func TestSizesAreBounded(t *testing.T) {
@@ -142,6 +144,14 @@ func TestAStopCutsOffWhatWaitsForTheCluster(t *testing.T) {
 	if _, err := l.reader.Peek(1); err == nil || s.web.Requests() != 0 {
 		t.Error("the request has outlasted the stop")
 	}
+}
+
+func TestAFullDiskIsInsufficientStorage(t *testing.T) {
+	t.Parallel()
+	net := testnet.Start(t, 1, func(config *node.Config) { config.Reserve = 1 << 60 })
+	net.Tolerate("space")
+	web := net.Gateway("web")
+	caller{t, web, web.Token(net.Client("alice"), "alice/", "write")}.want(507, "PUT /v1/keys/alice/a", "x").says("no space")
 }
 
 func TestTheClustersLimitsHoldAtTheGateway(t *testing.T) {

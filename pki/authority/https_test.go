@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"net/url"
 	"reflect"
+	"slices"
 	"testing"
 	"time"
 
+	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/pki"
@@ -73,5 +75,15 @@ func TestOnlyAGatewayHasHostsAndOnlyRealOnes(t *testing.T) {
 	for _, host := range []string{"", "*.example", "store.example:443", "https://store.example", "spiffe://acme/ca", "bob@example", "0.0.0.0", "10.0.0.256", "a..b", "störe.example"} {
 		_, err := ca.Invite(authority.Invitation{Name: "web", Role: pki.Gateway, Hosts: []string{host}}, start)
 		faulttest.Want(t, err, fault.Invalid, "not a host name")
+	}
+}
+
+func TestAFrozenGatewayKeepsItsHostsAndItsCertificatesAreRevoked(t *testing.T) {
+	ca := open(t, disktest.Copy(t, "testdata/gateway"))
+	web, err := ca.Lookup("web")
+	faulttest.Must(t, err)
+	faulttest.Must(t, ca.Revoke(t.Context(), "web", "", web.Issued.Add(time.Hour)))
+	if listed := len(ca.Trust().Bulletin().Revoked); listed != 2 || !slices.Equal(web.Hosts, []string{"store.example"}) {
+		t.Errorf("it has the hosts %v, and %d certificates", web.Hosts, listed)
 	}
 }
