@@ -6,6 +6,9 @@
 
 // How far the control point may lie to the side, as a share of the line's length. The first that is clear is taken.
 const BENDS = [0, 0.14, -0.14, 0.24, -0.24, 0.36, -0.36, 0.48, -0.48, 0.65, 0.9];
+// Where along a line its arrow may stand. The first that covers no peer is taken.
+const ARROW_STOPS = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
+const ARROW_PX = 8;
 const SAMPLE_PX = 10;
 const CLEARANCE_PX = 4;
 
@@ -37,6 +40,16 @@ function blockage({ places, chip, width, height }, from, control, to) {
   return blocked;
 }
 
+/** @param {Layout} layout @param {Point} from @param {Point} control @param {Point} to */
+function arrowOn({ places, chip }, from, control, to) {
+  /** @param {Point} point */
+  const isClear = ({ x, y }) =>
+    places.every((p) => Math.abs(p.x - x) > chip.width / 2 + ARROW_PX || Math.abs(p.y - y) > chip.height / 2 + ARROW_PX);
+  const t = ARROW_STOPS.find((stop) => isClear(along(from, control, to, stop))) ?? 0.5;
+  const [middle, ahead] = [along(from, control, to, t), along(from, control, to, t + 0.01)];
+  return { middle, degrees: (Math.atan2(ahead.y - middle.y, ahead.x - middle.x) * 180) / Math.PI };
+}
+
 /** @param {Layout} layout @param {Place} from @param {Place} to @returns {Curve} */
 export function curveBetween(layout, from, to) {
   const [dx, dy] = [to.x - from.x, to.y - from.y];
@@ -52,7 +65,6 @@ export function curveBetween(layout, from, to) {
   }
   return {
     path: `M${from.x} ${from.y}Q${best.control.x} ${best.control.y} ${to.x} ${to.y}`,
-    middle: along(from, best.control, to, 0.5),
-    degrees: (Math.atan2(dy, dx) * 180) / Math.PI,
+    ...arrowOn(layout, from, best.control, to),
   };
 }
