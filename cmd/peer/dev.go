@@ -9,13 +9,12 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/orthant/client"
+	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/devnet"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/gateway"
@@ -123,7 +122,7 @@ func devToken(ctx context.Context, net *devnet.Net, user pki.Name, rights ...str
 }
 
 func printNextSteps(w io.Writer, net *devnet.Net, url, aliceToken, auditorToken string) error {
-	dir := func(name pki.Name) string { return shellWord(net.Dir(name)) }
+	dir := func(name pki.Name) string { return cli.ShellWord(net.Dir(name)) }
 	_, err := fmt.Fprintf(w, `A cluster of %[1]d is running, with the identities alice, bob, auditor and admin.
 In another terminal, try:
 
@@ -140,17 +139,7 @@ alice:   %[8]s/#token=%[9]s
 auditor: %[8]s/#token=%[10]s
 
 Ctrl-C stops it.
-`, net.Size(), shellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"),
-		shellWord(filepath.Join(net.Dir("alice"), pki.RootFile)), url, aliceToken, auditorToken)
+`, net.Size(), cli.ShellWord(os.Args[0]), dir("alice"), dir("bob"), dir("admin"), dir("auditor"),
+		cli.ShellWord(filepath.Join(net.Dir("alice"), pki.RootFile)), url, aliceToken, auditorToken)
 	return err
-}
-
-var plainWord = regexp.MustCompile(`^[\w./-]+$`)
-
-// shellWord returns text as one word that a POSIX shell takes literally.
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

@@ -10,6 +10,7 @@ import (
 
 	"example.com/orthant/client"
 	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/pki"
 )
@@ -102,9 +103,5 @@ func quoted(path string) string {
 	if strings.HasPrefix(path, "-") {
 		path = "./" + path
 	}
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-"
-	if strings.Trim(path, plain) == "" {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	return cli.ShellWord(path)
 }

@@ -3,6 +3,7 @@ package authority
 import (
 	"bytes"
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"crypto/mlkem"
 	"crypto/x509"
@@ -119,18 +120,26 @@ func (a *Authority) provenKey(request Request) (pki.PublicKey, error) {
 }
 
 func keyIn(request []byte) (pki.PublicKey, error) {
+	csr, err := parseRequest(request, "an identity's key must be ed25519", func(ed25519.PublicKey) bool { return true })
+	if err != nil {
+		return pki.PublicKey{}, err
+	}
+	return pki.PublicKey(csr.PublicKey.(ed25519.PublicKey)), nil
+}
+
+// parseRequest looks at the kind of key first, since another kind's signature may be costly to check.
+func parseRequest[Key crypto.PublicKey](request []byte, rule string, fits func(Key) bool) (*x509.CertificateRequest, error) {
 	csr, err := x509.ParseCertificateRequest(request)
 	if err != nil {
-		return pki.PublicKey{}, fault.Invalid.Errorf("damaged certificate request")
+		return nil, fault.Invalid.Errorf("damaged certificate request")
 	}
-	key, ok := csr.PublicKey.(ed25519.PublicKey)
-	if !ok {
-		return pki.PublicKey{}, fault.Invalid.Errorf("an identity's key must be ed25519")
+	if key, ok := csr.PublicKey.(Key); !ok || !fits(key) {
+		return nil, fault.Invalid.Errorf("%s", rule)
 	}
 	if csr.CheckSignature() != nil {
-		return pki.PublicKey{}, fault.Unverified.Errorf("bad certificate request signature")
+		return nil, fault.Unverified.Errorf("bad certificate request signature")
 	}
-	return pki.PublicKey(key), nil
+	return csr, nil
 }
 
 func isEncryptionKey(key []byte) bool {

@@ -82,15 +82,9 @@ func (a *Authority) SetHosts(ctx context.Context, name pki.Name, hosts []string)
 // only the key from the request. The answer stays the same for half its life, unless the key,
 // the hosts or the issuer change, so a gateway can ask as often as it likes.
 func (a *Authority) CertifyHTTPS(ctx context.Context, gateway pki.Identity, request []byte, now time.Time) ([][]byte, error) {
-	csr, err := x509.ParseCertificateRequest(request)
+	csr, err := parseRequest(request, "a server's key must be ecdsa p-256", func(key *ecdsa.PublicKey) bool { return key.Curve == elliptic.P256() })
 	if err != nil {
-		return nil, fault.Invalid.Errorf("damaged certificate request")
-	}
-	if key, ok := csr.PublicKey.(*ecdsa.PublicKey); !ok || key.Curve != elliptic.P256() {
-		return nil, fault.Invalid.Errorf("a server's key must be ecdsa p-256")
-	}
-	if csr.CheckSignature() != nil {
-		return nil, fault.Unverified.Errorf("bad certificate request signature")
+		return nil, err
 	}
 	e, unlock, err := a.lockToSign(ctx)
 	if err != nil {
