@@ -172,7 +172,10 @@ func (e *Endpoint) Sessions() (direct, circuits, relayed int) {
 // already refuses name, no session with it is open afterwards.
 func (e *Endpoint) Disconnect(name pki.Name) {
 	for _, s := range e.roster.sessionsOf(name) {
-		hangUp(s.conn, fault.Unavailable.Errorf("%s disconnected %s", e.name(), name))
+		// One that is being vetted is ended by that, which may have a better reason to give.
+		if s.admission.Or(dismissed)&admitted != 0 {
+			hangUp(s.conn, s.disconnected())
+		}
 	}
 }
 

@@ -35,7 +35,14 @@ type Session struct {
 
 	workers sync.WaitGroup
 	blamed  atomic.Bool
+	// The second of its bits to be set ends the session.
+	admission atomic.Uint32
 }
+
+const (
+	admitted = 1 << iota
+	dismissed
+)
 
 // Peer returns the identity at the other end, as it was when the session began.
 func (s *Session) Peer() pki.Identity { return s.peer }
@@ -94,11 +101,19 @@ func (e *Endpoint) admit(conn *quic.Conn, peer pki.Identity, accepted bool) (*Se
 	if err := e.roster.add(s); err != nil {
 		return nil, err
 	}
-	if err := e.vet(s); err != nil {
+	err := e.vet(s)
+	if err == nil && s.admission.Or(admitted)&dismissed != 0 {
+		err = s.disconnected()
+	}
+	if err != nil {
 		e.roster.remove(s)
 		return nil, err
 	}
 	return s, nil
+}
+
+func (s *Session) disconnected() error {
+	return fault.Unavailable.Errorf("%s disconnected %s", s.endpoint.name(), s.peer.Name)
 }
 
 func (e *Endpoint) vet(s *Session) error {

@@ -197,22 +197,29 @@ func TestAdmit(t *testing.T) {
 		wantFault(t, err, fault.Denied, "p1 is blocked")
 		wantFault(t, receive(t, s.refused), fault.Denied, "p1 is blocked")
 	})
-	t.Run("overtaken by Disconnect", func(t *testing.T) {
+	overtaken := func(t *testing.T, verdict error) error {
 		asked, gate := make(chan struct{}), make(chan struct{})
 		s := newScene(t, func(c *Config) {
 			c.Admit = func(pki.Identity) error {
 				close(asked)
 				<-gate
-				return nil
+				return verdict
 			}
 		})
 		go func() {
 			<-asked
 			s.server.Disconnect("alice")
+			s.server.Disconnect("alice")
 			close(gate)
 		}()
 		_, err := s.client("alice").Session(t.Context(), s.addr(), "p1")
-		wantFault(t, err, fault.Unavailable, "disconnected")
+		return err
+	}
+	t.Run("overtaken by Disconnect", func(t *testing.T) {
+		wantFault(t, overtaken(t, nil), fault.Unavailable, "disconnected")
+	})
+	t.Run("with its own reason, though overtaken", func(t *testing.T) {
+		wantFault(t, overtaken(t, fault.Denied.Errorf("alice is blocked")), fault.Denied, "alice is blocked")
 	})
 }
 
