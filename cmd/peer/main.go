@@ -27,7 +27,7 @@ func rootCommand() *cobra.Command {
 	group("Keys:", putCommand(), getCommand(), rmCommand(), statCommand(), lsCommand(), watchCommand(), leaseCommand(), backupCommand(), restoreCommand())
 	group("Access:", grantCommand(), ungrantCommand(), canCommand(), tokenCommand(), policyCommand())
 	group("Cluster:", enrollCommand(), renewCommand(), doctorCommand(), healthCommand(), runCommand(), gatewayCommand(), devCommand(), statusCommand(), clusterCommand(), locateCommand(), routeCommand(), auditCommand(),
-		reputationCommand())
+		reputationCommand(), benchCommand())
 	root.AddCommand(cli.VersionCommand(), cli.ManualCommand())
 	return root
 }
