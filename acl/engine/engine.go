@@ -2,24 +2,24 @@
 //
 // [New] compiles the policy once, and [Engine.Decide] evaluates it on the [Facts]
 // of one call. The policy sees nothing else: it has no network, clock or
-// randomness, and no decision is cached. Whatever is not a clear allow is a
-// denial. An Engine is safe for concurrent use.
+// randomness, so a decision is remembered under the facts that the policy can read.
+// Whatever is not a clear allow is a denial. An Engine is safe for concurrent use.
 package engine
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/topdown"
-
-	"example.com/orthant/policies"
 )
 
 const (
@@ -41,12 +41,14 @@ func (b *budget) Cancelled() bool { return b.steps.Add(1) > maxSteps || b.interr
 
 // Engine is a compiled policy.
 type Engine struct {
-	query rego.PreparedEvalQuery
+	query     rego.PreparedEvalQuery
+	reads     reads
+	decisions *lru.Cache[[sha256.Size]byte, Decision]
 }
 
 // New compiles the embedded policy.
 func New(ctx context.Context) (*Engine, error) {
-	return compile(ctx, policies.Sources())
+	return compile(ctx, withStock(nil))
 }
 
 func compile(ctx context.Context, sources map[string]string) (*Engine, error) {
@@ -66,7 +68,8 @@ func compile(ctx context.Context, sources map[string]string) (*Engine, error) {
 	if err != nil {
 		return nil, refusal(err)
 	}
-	return &Engine{query: query}, nil
+	decisions, err := lru.New[[sha256.Size]byte, Decision](cachedDecisions)
+	return &Engine{query, readsOf(query.Modules()), decisions}, err
 }
 
 // capabilities leaves out the built-ins whose result is not a function of their
@@ -88,6 +91,21 @@ func capabilities() *ast.Capabilities {
 
 // Decide evaluates the policy on one call.
 func (e *Engine) Decide(ctx context.Context, facts Facts) Decision {
+	if e.reads.narrow(&facts); e.reads.time || ctx.Err() != nil {
+		return e.evaluate(ctx, &facts)
+	}
+	fingerprint := facts.fingerprint()
+	decision, known := e.decisions.Get(fingerprint)
+	if !known {
+		// A cluster's own rule may make a phrase of any length.
+		if decision = e.evaluate(ctx, &facts); !decision.Failed && len(decision.Rule) <= longestCachedRule {
+			e.decisions.Add(fingerprint, decision)
+		}
+	}
+	return decision
+}
+
+func (e *Engine) evaluate(ctx context.Context, facts *Facts) Decision {
 	ctx, release := context.WithTimeout(ctx, timeout)
 	defer release()
 	// Left to itself, OPA starts a goroutine for each query to watch the context.

@@ -21,11 +21,6 @@ func (f *Facts) input() ast.Value {
 	if !f.Time.IsZero() {
 		nanoseconds = f.Time.UnixNano()
 	}
-	var remote string
-	if f.Remote.IsValid() {
-		// In the form that net.cidr_contains takes, whichever socket it came by.
-		remote = f.Remote.Unmap().WithZone("").String()
-	}
 	return ast.NewObject(
 		field("subject", ast.ObjectTerm(
 			field("name", text(f.Subject.Name)),
@@ -47,8 +42,16 @@ func (f *Facts) input() ast.Value {
 		field("exists", ast.InternedTerm(f.Exists)),
 		field("gateway", text(f.Gateway)),
 		field("time_ns", number(nanoseconds)),
-		field("remote", text(remote)),
+		field("remote", text(f.remote())),
 	)
+}
+
+// remote is in the form that net.cidr_contains takes, whichever socket the call came by.
+func (f *Facts) remote() string {
+	if !f.Remote.IsValid() {
+		return ""
+	}
+	return f.Remote.Unmap().WithZone("").String()
 }
 
 func field(name ast.String, value *ast.Term) [2]*ast.Term {
