@@ -88,7 +88,9 @@ type signers struct {
 	known map[pki.PublicKey]pki.Name
 }
 
-func (s signers) Trust() *pki.Trust { return s.trust }
+func (s signers) CheckSignature(key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error {
+	return s.trust.CheckSignature(key, purpose, message, signature)
+}
 
 func (s signers) HasHad(name pki.Name, key pki.PublicKey) bool { return s.known[key] == name }
 

@@ -15,6 +15,7 @@ import (
 	iradix "github.com/hashicorp/go-immutable-radix/v2"
 
 	"example.com/orthant/acl"
+	"example.com/orthant/internal/sigcache"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/overlay"
 	"example.com/orthant/pki"
@@ -55,6 +56,7 @@ func (h Head) Wire() *wire.Head { return &wire.Head{Index: h.Index, Hash: h.Hash
 // State is the ledger after some number of blocks.
 type State struct {
 	trust    *pki.Trust
+	verified *sigcache.Cache // shared by all the states of one ledger
 	id       Hash
 	head     Head
 	accounts *iradix.Tree[account]
@@ -84,7 +86,8 @@ type State struct {
 // Empty returns the state before the first block.
 func Empty(trust *pki.Trust) *State {
 	s := &State{
-		trust: trust.Origin(), accounts: iradix.New[account](), grants: iradix.New[acl.List](), revoked: iradix.New[struct{}](),
+		trust: trust.Origin(), verified: sigcache.New(trust),
+		accounts: iradix.New[account](), grants: iradix.New[acl.List](), revoked: iradix.New[struct{}](),
 		delegations: iradix.New[mandate](), policies: []Policy{{}}, geometry: overlay.Hypercube, dimension: 1,
 	}
 	s.relink()
@@ -94,6 +97,11 @@ func Empty(trust *pki.Trust) *State {
 // Trust returns the root of trust that entries are checked against. It has only the
 // rotations that are in the ledger, so that it is the same for every reader.
 func (s *State) Trust() *pki.Trust { return s.trust }
+
+// CheckSignature is that of [State.Trust], for signatures that are likely to come again.
+func (s *State) CheckSignature(key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error {
+	return s.verified.Check(key, purpose, message, signature)
+}
 
 // coming returns the index of the block that entries are being applied for.
 func (s *State) coming() uint64 { return s.head.Index + 1 }

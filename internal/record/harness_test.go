@@ -34,7 +34,9 @@ type registry struct {
 	identities map[pki.Name]pki.Identity
 }
 
-func (r registry) Trust() *pki.Trust { return r.trust }
+func (r registry) CheckSignature(key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error {
+	return r.trust.CheckSignature(key, purpose, message, signature)
+}
 
 func (r registry) HasHad(name pki.Name, key pki.PublicKey) bool { return r.identities[name].Key == key }
 

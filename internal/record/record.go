@@ -13,7 +13,8 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
-	"fmt"
+	"encoding/hex"
+	"strconv"
 	"time"
 
 	"example.com/orthant/acl"
@@ -34,8 +35,6 @@ const (
 	maxContentType = 512
 	// The longest key, names, content type and completions, with room to spare.
 	maxHeader = 4 << 10
-	// Keeps a Merkle path to 16 hashes.
-	maxBatch = 1 << 16
 
 	// MaxContent is the largest value. Its chunks fill most of a manifest.
 	MaxContent = 1 << 40
@@ -110,7 +109,7 @@ func (h *Header) Owner() pki.Name { return cmp.Or(h.Part.Parent, h.Key).Owner() 
 // Record is a checked record, with or without its body. A nil *Record is an
 // empty register, and is older than any other.
 type Record struct {
-	Header
+	*Header
 	digest      Digest
 	signed      *wire.Record
 	list        acl.List
@@ -157,15 +156,28 @@ func (r *Record) WithoutBody() *Record {
 	return r.with(func(signed *wire.Record) { signed.Body = nil })
 }
 
+// Fits reports whether body is the one that was signed.
+func (r *Record) Fits(body []byte) bool {
+	return int64(len(body)) == r.Size && sha256.Sum256(body) == r.SHA256
+}
+
+// WithBody returns the record with a body which fits, or was kept in authenticated storage.
+func (r *Record) WithBody(body []byte) *Record {
+	return r.with(func(signed *wire.Record) { signed.Body = body })
+}
+
 // with returns a copy that shares all that edit does not replace.
 func (r *Record) with(edit func(*wire.Record)) *Record {
-	edited, old := *r, r.signed
-	edited.signed = &wire.Record{
-		Header: old.GetHeader(), Signature: old.GetSignature(), Batch: old.GetBatch(), Body: old.GetBody(),
-		Doubted: old.GetDoubted(), Endorsement: old.GetEndorsement(),
-	}
-	edit(edited.signed)
-	return &edited
+	edited := &struct { // in one allocation
+		Record
+		wire wire.Record
+	}{Record: *r}
+	old, signed := r.signed, &edited.wire
+	signed.Header, signed.Signature, signed.Batch, signed.Body = old.GetHeader(), old.GetSignature(), old.GetBatch(), old.GetBody()
+	signed.Doubted, signed.Endorsement = old.GetDoubted(), old.GetEndorsement()
+	edit(signed)
+	edited.signed = signed
+	return &edited.Record
 }
 
 // RegisterOf returns the register that committed records of a kind go to.
@@ -202,10 +214,11 @@ func (r *Record) Version() string {
 	if r == nil {
 		return ""
 	}
+	text := strconv.AppendUint(make([]byte, 0, 64), r.Stamp.Counter, 10)
 	if r.Stamp.Step > 0 {
-		return fmt.Sprintf("%d.%d-%x", r.Stamp.Counter, r.Stamp.Step, r.digest[:8])
+		text = strconv.AppendUint(append(text, '.'), r.Stamp.Step, 10)
 	}
-	return fmt.Sprintf("%d-%x", r.Stamp.Counter, r.digest[:8])
+	return string(hex.AppendEncode(append(text, '-'), r.digest[:8]))
 }
 
 // Live reports whether the record is a value that has not expired at now.

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"time"
 
-	"golang.org/x/mod/sumdb/tlog"
 	"google.golang.org/protobuf/proto"
 
 	"example.com/orthant/acl"
@@ -46,11 +45,14 @@ func (d Draft) Check() error {
 
 // Sign makes the record with this counter. It keeps the draft's body.
 func Sign(writer *pki.Credential, draft Draft, counter uint64, now time.Time) (*Record, error) {
-	if err := draft.Check(); err != nil {
+	return NewSigner(func() *pki.Credential { return writer }).Sign(draft, counter, now)
+}
+
+func (d Draft) unsigned(writer *pki.Credential, counter uint64, now time.Time) (*Record, error) {
+	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	stamp := Stamp{Counter: counter, Writer: writer.Identity().Name, Nonce: nonce()}
-	return signHeader(writer, purpose, draft.header(writer, stamp, now), draft.Body)
+	return unsigned(d.header(writer, Stamp{Counter: counter, Writer: writer.Identity().Name, Nonce: nonce()}, now), d.Body)
 }
 
 func nonce() uint64 {
@@ -92,19 +94,24 @@ func (d Draft) header(writer *pki.Credential, stamp Stamp, now time.Time) *wire.
 
 // signHeader signs a header alone.
 func signHeader(writer *pki.Credential, purpose pki.Purpose, header *wire.Header, body []byte) (*Record, error) {
+	r, err := unsigned(header, body)
+	if err == nil {
+		err = signTogether(writer, purpose, []*Record{r})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// unsigned holds a header of our own to the checks that its readers will make.
+func unsigned(header *wire.Header, body []byte) (*Record, error) {
 	encoded, err := proto.Marshal(header)
 	if err != nil {
 		return nil, err
 	}
-	signature, err := writer.Sign(purpose, signedTree(1, tlog.RecordHash(encoded)))
-	if err != nil {
-		return nil, err
+	if len(encoded) > maxHeader {
+		return nil, errLongHeader
 	}
-	return Restore(&wire.Record{Header: encoded, Signature: signature, Body: body})
-}
-
-// signedTree is the message that a record's signature covers. A lone header is
-// a tree of one leaf.
-func signedTree(size uint32, root tlog.Hash) []byte {
-	return append(binary.BigEndian.AppendUint32(nil, size), root[:]...)
+	return assemble(&wire.Record{Header: encoded, Body: body}, header)
 }

@@ -1,10 +1,8 @@
 package record
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -20,7 +18,7 @@ var ErrUnknownWriter = fault.Unavailable.Errorf("the record's writer is not in t
 
 // Registry knows which keys have belonged to which name, and who has ever let whom act for them.
 type Registry interface {
-	Trust() *pki.Trust
+	CheckSignature(key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error
 	HasHad(pki.Name, pki.PublicKey) bool
 	HasDelegated(user, gateway pki.Name, id delegation.ID) bool
 }
@@ -39,7 +37,7 @@ func Verify(registry Registry, key acl.Key, signed *wire.Record) (*Record, error
 	if r.Key != key {
 		return nil, fault.Unverified.Errorf("the record belongs to another key")
 	}
-	if r.Whole() && sha256.Sum256(signed.GetBody()) != r.SHA256 {
+	if r.Whole() && !r.Fits(signed.GetBody()) {
 		return nil, fault.Unverified.Errorf("the record's body does not match its hash")
 	}
 	tree, err := treeOf(r.digest, signed.GetBatch())
@@ -66,7 +64,7 @@ func Verify(registry Registry, key acl.Key, signed *wire.Record) (*Record, error
 }
 
 func checkSigner(registry Registry, name pki.Name, key pki.PublicKey, purpose pki.Purpose, message, signature []byte) error {
-	if err := registry.Trust().CheckSignature(key, purpose, message, signature); err != nil {
+	if err := registry.CheckSignature(key, purpose, message, signature); err != nil {
 		return err
 	}
 	if !registry.HasHad(name, key) {
@@ -88,26 +86,6 @@ func VerifyIn(registry Registry, key acl.Key, register wire.Register, signed *wi
 	return r, err
 }
 
-func treeOf(leaf Digest, batch *wire.Batch) ([]byte, error) {
-	if batch == nil {
-		return signedTree(1, tlog.Hash(leaf)), nil
-	}
-	bad := fault.Unverified.Errorf("the record is not in the batch that was signed")
-	if batch.GetSize() > maxBatch || len(batch.GetRoot()) != tlog.HashSize ||
-		len(batch.GetPath())%tlog.HashSize != 0 || len(batch.GetPath()) > maxHeader {
-		return nil, bad
-	}
-	var path tlog.RecordProof
-	for hash := range slices.Chunk(batch.GetPath(), tlog.HashSize) {
-		path = append(path, tlog.Hash(hash))
-	}
-	root := tlog.Hash(batch.GetRoot())
-	if tlog.CheckRecord(path, int64(batch.GetSize()), root, int64(batch.GetIndex()), tlog.Hash(leaf)) != nil {
-		return nil, bad
-	}
-	return signedTree(batch.GetSize(), root), nil
-}
-
 // Restore parses a record without checking its signature or hash. It is for one
 // that was verified before it went into authenticated storage.
 func Restore(signed *wire.Record) (*Record, error) {
@@ -116,20 +94,27 @@ func Restore(signed *wire.Record) (*Record, error) {
 		return nil, err
 	}
 	if len(signed.GetHeader()) > maxHeader {
-		return nil, errors.New("the header is too long")
+		return nil, errLongHeader
 	}
 	var raw wire.Header
 	if err := wire.DecodeSigned(signed.GetHeader(), &raw); err != nil {
 		return nil, err
 	}
-	header, err := parseHeader(&raw)
+	return assemble(signed, &raw)
+}
+
+var errLongHeader = errors.New("the header is too long")
+
+// assemble takes a record with its header decoded.
+func assemble(signed *wire.Record, raw *wire.Header) (*Record, error) {
+	header, err := parseHeader(raw)
 	if err != nil {
 		return nil, err
 	}
 	if err := checkEndorsement(header, signed.GetEndorsement()); err != nil {
 		return nil, err
 	}
-	r := &Record{Header: header, digest: Digest(tlog.RecordHash(signed.GetHeader())), signed: signed, completions: raw.GetCompletions()}
+	r := &Record{Header: &header, digest: Digest(tlog.RecordHash(signed.GetHeader())), signed: signed, completions: raw.GetCompletions()}
 	if !r.Whole() && (len(signed.GetBody()) > 0 || r.Kind == wire.Kind_KIND_ACCESS) {
 		return nil, errors.New("the body is not of the signed size")
 	}
