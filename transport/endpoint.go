@@ -13,7 +13,9 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"example.com/orthant/internal/crew"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/udpsock"
 	"example.com/orthant/pki"
 )
 
@@ -75,10 +77,11 @@ type Endpoint struct {
 	transport *quic.Transport
 	listener  *quic.Listener // nil without a handler
 
-	lobby   lobby
-	roster  *roster
-	pool    pool
-	relayed atomic.Int64 // circuits that pass through
+	lobby    lobby
+	roster   *roster
+	pool     pool
+	handlers crew.Crew    // of pipelined calls
+	relayed  atomic.Int64 // circuits that pass through
 
 	ctx     context.Context // ends when Close begins
 	cancel  context.CancelCauseFunc
@@ -102,7 +105,7 @@ func New(config Config) (*Endpoint, error) {
 	e.ctx, e.cancel = context.WithCancelCause(context.Background())
 	e.close = sync.OnceValue(e.shutDown)
 	e.transport = &quic.Transport{
-		Conn: config.Conn,
+		Conn: udpsock.Tune(config.Conn),
 		// Only a packet of more than 42 bytes is answered with a reset. With ids of
 		// the greatest length, the header of the smallest call makes one by itself.
 		ConnectionIDLength:  20,

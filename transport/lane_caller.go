@@ -3,6 +3,7 @@ package transport
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"io"
 	"sync"
@@ -26,21 +27,21 @@ type laneCaller struct {
 	// bounds both, so adding to the queue never blocks.
 	queue chan *pendingCall
 
-	mu     sync.Mutex
-	lastID uint64
-	sent   map[uint64]*pendingCall
+	mu      sync.Mutex
+	lastID  uint64
+	pending map[uint64]*pendingCall // nil once the session has ended
 }
 
 type pendingCall struct {
 	ctx    context.Context
+	id     uint64
 	method Method
 	body   []byte // the writer's, once queued
 	weight int64
-	done   chan outcome
 
 	// Guarded by the lane's mutex.
-	id        uint64 // zero until sent
-	abandoned bool
+	sent bool
+	done func(outcome) // nil once its caller has heard, or has left
 }
 
 func (s *Session) openLane(lane Lane) (*laneCaller, error) {
@@ -54,34 +55,71 @@ func (s *Session) openLane(lane Lane) (*laneCaller, error) {
 	}
 	l := &laneCaller{
 		session: s, lane: lane, stream: stream,
-		window: semaphore.NewWeighted(laneWindow),
-		queue:  make(chan *pendingCall, 2*maxLaneCalls),
-		sent:   map[uint64]*pendingCall{},
+		window:  semaphore.NewWeighted(laneWindow),
+		queue:   make(chan *pendingCall, 2*maxLaneCalls),
+		pending: map[uint64]*pendingCall{},
 	}
 	s.workers.Go(func() { s.fail(l.writeCalls()) })
-	s.workers.Go(func() { s.fail(l.readReplies()) })
+	s.workers.Go(func() {
+		s.fail(l.readReplies())
+		l.failAll()
+	})
 	return l, nil
 }
 
 func (l *laneCaller) call(ctx context.Context, method Method, body []byte) outcome {
-	s := l.session
-	call := &pendingCall{ctx: ctx, method: method, weight: weight(len(body)), done: make(chan outcome, 1)}
-	if err := l.awaitRoom(ctx, call.weight); err != nil {
+	if err := l.awaitRoom(ctx, weight(len(body))); err != nil {
 		return outcome{err: err}
 	}
-	call.body = bytes.Clone(body)
-	l.queue <- call
+	done := make(chan outcome, 1)
+	call := l.enqueue(ctx, method, bytes.Clone(body), func(result outcome) { done <- result })
 	select {
-	case result := <-call.done:
+	case result := <-done:
 		return result
 	case <-ctx.Done():
 		l.abandon(call)
-		return outcome{err: ctx.Err()}
-	case <-s.conn.Context().Done():
-		if len(call.done) > 0 {
-			return <-call.done
-		}
-		return outcome{err: s.whyEnded()}
+		return <-done
+	}
+}
+
+// enqueue is for a call that has its place in the window. It sees to it that done is called once.
+func (l *laneCaller) enqueue(ctx context.Context, method Method, body []byte, done func(outcome)) *pendingCall {
+	call := &pendingCall{ctx: ctx, method: method, body: body, weight: weight(len(body))}
+	l.mu.Lock()
+	open := l.pending != nil
+	if open {
+		l.lastID++
+		call.id, call.done = l.lastID, done
+		l.pending[call.id] = call
+		l.queue <- call
+	}
+	l.mu.Unlock()
+	if !open {
+		done(outcome{err: l.session.whyEnded()})
+	}
+	return call
+}
+
+// finish gives the caller its outcome, unless it has had one.
+func (l *laneCaller) finish(call *pendingCall, result outcome) {
+	l.mu.Lock()
+	done := call.done
+	call.done = nil
+	l.mu.Unlock()
+	if done != nil {
+		done(result)
+	}
+}
+
+// failAll is for a session that has ended.
+func (l *laneCaller) failAll() {
+	<-l.session.conn.Context().Done()
+	l.mu.Lock()
+	unanswered := l.pending
+	l.pending = nil
+	l.mu.Unlock()
+	for _, call := range unanswered {
+		l.finish(call, outcome{err: l.session.whyEnded()})
 	}
 }
 
@@ -105,15 +143,18 @@ func (l *laneCaller) awaitRoom(ctx context.Context, weight int64) error {
 
 func (l *laneCaller) abandon(call *pendingCall) {
 	l.mu.Lock()
-	defer l.mu.Unlock()
-	call.abandoned = true
-	if l.sent[call.id] == call {
+	done := call.done
+	if call.done = nil; done != nil && call.sent && l.pending[call.id] == call {
 		l.queue <- call
+	}
+	l.mu.Unlock()
+	if done != nil {
+		done(outcome{err: cmp.Or(call.ctx.Err(), context.Canceled)})
 	}
 }
 
 func (l *laneCaller) writeCalls() error {
-	w := bufio.NewWriterSize(l.session.pace(l.stream), laneBufferSize)
+	w := bufio.NewWriterSize(l.session.pace(l.stream), laneWriteSize)
 	ended := l.session.conn.Context()
 	for {
 		select {
@@ -121,7 +162,7 @@ func (l *laneCaller) writeCalls() error {
 			if err := l.write(w, call); err != nil {
 				return err
 			}
-			if err := flushWhenIdle(w, l.queue); err != nil {
+			if err := flushWhenIdle(w, l.queue, l.isQuiet()); err != nil {
 				return err
 			}
 		case <-ended.Done():
@@ -130,28 +171,31 @@ func (l *laneCaller) writeCalls() error {
 	}
 }
 
+func (l *laneCaller) isQuiet() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.pending) <= 1
+}
+
 // write sends what is due for call: itself, its cancellation, or nothing if it was
 // abandoned while it waited.
 func (l *laneCaller) write(w io.Writer, call *pendingCall) error {
 	l.mu.Lock()
-	abandoned := call.abandoned
-	if !abandoned {
-		l.lastID++
-		call.id = l.lastID
-		l.sent[call.id] = call
+	sent, abandoned := call.sent, call.done == nil
+	if call.sent = sent || !abandoned; !call.sent {
+		delete(l.pending, call.id)
 	}
 	l.mu.Unlock()
 	switch {
-	case !abandoned:
-		body := call.body
-		call.body = nil
-		return writeFrame(w, callHeader(call.ctx, call.id, call.method, body), body)
-	case call.id != 0:
+	case sent:
 		return writeFrame(w, &sessionpb.Call{Id: call.id, Cancel: true}, nil)
-	default:
+	case abandoned:
 		l.window.Release(call.weight)
 		return nil
 	}
+	body := call.body
+	call.body = nil
+	return writeFrame(w, callHeader(call.ctx, call.id, call.method, body), body)
 }
 
 func (l *laneCaller) readReplies() error {
@@ -162,17 +206,20 @@ func (l *laneCaller) readReplies() error {
 			return err
 		}
 		l.mu.Lock()
-		call := l.sent[header.Id]
-		delete(l.sent, header.Id)
+		call := l.pending[header.Id]
+		awaited := call != nil && call.sent
 		l.mu.Unlock()
-		if call == nil {
+		if !awaited {
 			return frame.Malformedf("a reply to no call")
 		}
 		result, err := readOutcome(r, header)
 		if err != nil {
 			return err
 		}
+		l.mu.Lock()
+		delete(l.pending, header.Id)
+		l.mu.Unlock()
 		l.window.Release(call.weight)
-		call.done <- result
+		l.finish(call, result)
 	}
 }

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"bufio"
-	"context"
 	"io"
 	"sync"
 	"time"
@@ -31,7 +30,7 @@ type laneServer struct {
 type servedCall struct {
 	id      uint64
 	weight  int64
-	cancel  context.CancelFunc
+	ctx     callContext
 	charged bool // its weight, to the request budget
 	outcome
 }
@@ -67,10 +66,8 @@ func (l *laneServer) readCalls() error {
 
 func (l *laneServer) start(r *bufio.Reader, header *sessionpb.Call) error {
 	s, size := l.session, int(header.BodySize)
-	ctx, cancel := context.WithTimeout(s.conn.Context(), timeAllowed(header))
-	call := &servedCall{id: header.Id, weight: weight(size), cancel: cancel}
+	call := &servedCall{id: header.Id, weight: weight(size), ctx: callContext{parent: s.conn.Context(), deadline: time.Now().Add(timeAllowed(header))}}
 	if err := l.enter(call); err != nil {
-		cancel()
 		return err
 	}
 	if call.charged = s.account.requests[l.lane].tryTake(call.weight); !call.charged {
@@ -80,11 +77,15 @@ func (l *laneServer) start(r *bufio.Reader, header *sessionpb.Call) error {
 	}
 	body := make([]byte, size)
 	if err := l.readBody(r, body); err != nil {
-		cancel()
 		l.release(call)
 		return err
 	}
-	l.handlers.Go(func() { l.answer(call, s.handle(ctx, l.lane, Method(header.Method), body)) })
+	method := Method(header.Method)
+	l.handlers.Add(1)
+	s.endpoint.handlers.Go(func() {
+		defer l.handlers.Done()
+		l.answer(call, s.handle(&call.ctx, l.lane, method, body))
+	})
 	return nil
 }
 
@@ -98,21 +99,21 @@ func (l *laneServer) readBody(r *bufio.Reader, body []byte) error {
 }
 
 func (l *laneServer) answer(call *servedCall, result outcome) {
-	call.cancel()
+	call.ctx.cancel()
 	call.outcome = result
 	l.answered <- call
 }
 
 // writeReplies goes on after a failure, to give back the memory of every call.
 func (l *laneServer) writeReplies() {
-	w := bufio.NewWriterSize(l.stream, laneBufferSize)
+	w := bufio.NewWriterSize(l.stream, laneWriteSize)
 	for call := range l.answered {
 		// The caller may reuse the window as soon as it sees the reply.
-		l.leave(call)
+		alone := l.leave(call)
 		err := writeFrame(w, replyHeader(call.id, call.body, call.err), call.body)
 		l.release(call)
 		if err == nil {
-			err = flushWhenIdle(w, l.answered)
+			err = flushWhenIdle(w, l.answered, alone)
 		}
 		if err != nil {
 			l.session.fail(err)
@@ -141,11 +142,13 @@ func (l *laneServer) enter(call *servedCall) error {
 	return nil
 }
 
-func (l *laneServer) leave(call *servedCall) {
+// leave reports whether call was the only one.
+func (l *laneServer) leave(call *servedCall) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.calls, call.id)
 	l.weight -= call.weight
+	return len(l.calls) == 0
 }
 
 // cancel ignores an unknown id, because a cancellation may cross the reply.
@@ -153,6 +156,6 @@ func (l *laneServer) cancel(id uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if call := l.calls[id]; call != nil {
-		call.cancel()
+		call.ctx.cancel()
 	}
 }

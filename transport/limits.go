@@ -72,8 +72,8 @@ const (
 	maxBulkStreams = 8
 	// Of one user, over all its sessions.
 	userBulkHandlers = 3
-	// Writes are coalesced up to a dozen packets.
-	laneBufferSize = 16 << 10
+	// What a lane reads at once, and what it coalesces its writes up to.
+	laneBufferSize, laneWriteSize = 16 << 10, 32 << 10
 
 	// What QUIC buffers before it is read. A session's window is larger than those
 	// of all its waiting bulk streams, so that they cannot block Control and Data.

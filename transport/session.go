@@ -74,6 +74,27 @@ func (s *Session) Call(ctx context.Context, lane Lane, method Method, body []byt
 	default:
 		result = s.callers[lane].call(ctx, method, body)
 	}
+	return s.report(ctx, result)
+}
+
+// Start is [Session.Call] without a goroutine to wait for the reply. It does nothing and returns
+// nil unless the call is valid, pipelined and finds room at once. It keeps body.
+//
+// done is called once, perhaps by the goroutine that reads replies, so it must not wait for
+// anything. Of ctx only the deadline counts, and only at the other side: call abandon to give up.
+func (s *Session) Start(ctx context.Context, lane Lane, method Method, body []byte, done func([]byte, error)) (abandon func()) {
+	if lane >= Bulk || len(body) > MaxPipelined || expired(ctx) != nil || !s.callers[lane].window.TryAcquire(weight(len(body))) {
+		return nil
+	}
+	s.usage.begin()
+	call := s.callers[lane].enqueue(ctx, method, body, func(result outcome) {
+		s.usage.end()
+		done(s.report(ctx, result))
+	})
+	return func() { s.callers[lane].abandon(call) }
+}
+
+func (s *Session) report(ctx context.Context, result outcome) ([]byte, error) {
 	if result.err == nil {
 		return result.body, nil
 	}

@@ -79,9 +79,9 @@ func (p paced) transfer(data []byte, setDeadline func(time.Time) error, move fun
 }
 
 // flushWhenIdle coalesces writes: it sends what w holds only if queue stays empty
-// after other goroutines have had one turn to add to it.
-func flushWhenIdle[T any](w *bufio.Writer, queue chan T) error {
-	if len(queue) == 0 {
+// after other goroutines have had one turn to add to it. A lone call waits for none.
+func flushWhenIdle[T any](w *bufio.Writer, queue chan T, alone bool) error {
+	if len(queue) == 0 && !alone {
 		runtime.Gosched()
 	}
 	if len(queue) > 0 {

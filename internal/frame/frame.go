@@ -3,10 +3,12 @@
 package frame
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 )
@@ -25,7 +27,11 @@ func Malformedf(format string, args ...any) error {
 // Write sends message in one call of w.Write.
 func Write(w io.Writer, message proto.Message) error {
 	size := proto.Size(message)
-	framed := make([]byte, 0, prefixSize+size)
+	var framed []byte
+	if buffered, is := w.(*bufio.Writer); is {
+		framed = buffered.AvailableBuffer()
+	}
+	framed = slices.Grow(framed, prefixSize+size)
 	framed = binary.BigEndian.AppendUint32(framed, uint32(size)) //nolint:gosec // protobuf stops at 2 GiB
 	framed, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(framed, message)
 	if err != nil {
@@ -38,20 +44,32 @@ func Write(w io.Writer, message proto.Message) error {
 // Read fills message from a frame of at most limit bytes, and reads nothing
 // beyond that frame. It drops fields that it does not know.
 func Read(r io.Reader, limit uint32, message proto.Message) error {
-	var prefix [prefixSize]byte
-	if _, err := io.ReadFull(r, prefix[:]); err != nil {
+	prefix, err := take(r, prefixSize)
+	if err != nil {
 		return err
 	}
-	size := binary.BigEndian.Uint32(prefix[:])
+	size := binary.BigEndian.Uint32(prefix)
 	if size > limit {
 		return Malformedf("%d bytes are past the limit of %d", size, limit)
 	}
-	encoded := make([]byte, size)
-	if _, err := io.ReadFull(r, encoded); err != nil {
+	encoded, err := take(r, int(size))
+	if err != nil {
 		return err
 	}
 	if (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(encoded, message) != nil {
 		return Malformedf("not a %s message", message.ProtoReflect().Descriptor().Name())
 	}
 	return nil
+}
+
+// take returns the next bytes of r, which are good until r is read again.
+func take(r io.Reader, size int) ([]byte, error) {
+	if buffered, is := r.(*bufio.Reader); is && buffered.Buffered() >= size {
+		data, _ := buffered.Peek(size) // they are there
+		_, err := buffered.Discard(size)
+		return data, err
+	}
+	data := make([]byte, size)
+	_, err := io.ReadFull(r, data)
+	return data, err
 }
