@@ -26,8 +26,8 @@ type errand struct {
 	delegation string
 }
 
-func errandOf(peer pki.Name, lane transport.Lane, method transport.Method, request proto.Message) errand {
-	e := errand{peer: peer, lane: lane, method: method}
+func errandOf(lane transport.Lane, method transport.Method, request proto.Message) errand {
+	e := errand{lane: lane, method: method}
 	if delegated, is := request.(interface{ GetDelegation() []byte }); is {
 		e.delegation = string(delegated.GetDelegation())
 	}

@@ -66,21 +66,8 @@ func (v *View) wayTo(peer pki.Name) *way {
 
 // session returns the session for a call that is about to be made.
 func (v *View) session(ctx context.Context, peer pki.Name) (*transport.Session, error) {
-	w, now := v.wayTo(peer), time.Now()
-	session, open := w.session, isOpen(w.session)
-	if !open || v.config.Route == Auto && session != w.door && now.Sub(w.searched) > directRetry {
-		v.startSearch(peer, w, nil)
-	}
-	if open && !w.awaited {
-		w.awaited = true
-		if w.doubt == nil {
-			w.doubt = time.AfterFunc(doubtAfter, func() { v.doubt(peer) })
-		}
-		w.doubt.Reset(doubtAfter)
-	}
-	running := w.search
-	w.mu.Unlock()
-	if open {
+	session, running := v.sessionOrSearch(peer)
+	if session != nil {
 		return session, nil
 	}
 	select {
@@ -89,6 +76,27 @@ func (v *View) session(ctx context.Context, peer pki.Name) (*transport.Session, 
 	case <-ctx.Done():
 		return nil, fault.Unavailable.Errorf("no answer: %w", ctx.Err())
 	}
+}
+
+// sessionOrSearch returns the session that is open, or else the search for one.
+func (v *View) sessionOrSearch(peer pki.Name) (*transport.Session, *search) {
+	w, now := v.wayTo(peer), time.Now()
+	defer w.mu.Unlock()
+	session, open := w.session, isOpen(w.session)
+	if !open || v.config.Route == Auto && session != w.door && now.Sub(w.searched) > directRetry {
+		v.startSearch(peer, w, nil)
+	}
+	if !open {
+		return nil, w.search
+	}
+	if !w.awaited {
+		w.awaited = true
+		if w.doubt == nil {
+			w.doubt = time.AfterFunc(doubtAfter, func() { v.doubt(peer) })
+		}
+		w.doubt.Reset(doubtAfter)
+	}
+	return session, nil
 }
 
 // doubt looks for another session if the one in use has not answered.

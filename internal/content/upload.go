@@ -1,6 +1,7 @@
 package content
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
@@ -136,7 +137,14 @@ func fill(source io.Reader, buffer []byte) (_ []byte, err error) {
 
 // Head reads the start of source. That is all of it, unless it is longer than [MaxInline].
 func Head(source io.Reader) ([]byte, error) {
-	head, err := io.ReadAll(io.LimitReader(source, MaxInline+1))
+	var head []byte
+	var err error
+	if known, is := source.(*bytes.Reader); is && known.Len() <= MaxInline {
+		head = make([]byte, known.Len())
+		_, err = io.ReadFull(known, head)
+	} else {
+		head, err = io.ReadAll(io.LimitReader(source, MaxInline+1))
+	}
 	if err != nil {
 		return nil, sourceError(err)
 	}

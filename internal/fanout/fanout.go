@@ -18,6 +18,7 @@ type Plan struct {
 	Peers    []pki.Name    // best first
 	Eager    int           // how many to ask at once
 	Patience time.Duration // after which the rest are asked too
+
 }
 
 // All is the plan that asks every peer at once.
@@ -38,24 +39,54 @@ func Ask[T any](ctx context.Context, plan Plan, ask func(context.Context, pki.Na
 	return func(yield func(Answer[T]) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		answers := make(chan Answer[T], len(plan.Peers))
+		Gather(ctx, plan, func(peer pki.Name, answer func(T, error)) func() {
+			go func() { answer(ask(ctx, peer)) }()
+			return nil
+		})(yield)
+	}
+}
+
+// Starter begins a call, and has it answer once. That must come soon after abandon is called, or
+// if there is none, after the context ends.
+type Starter[T any] func(peer pki.Name, answer func(T, error)) (abandon func())
+
+// Gather is [Ask] for calls that need no goroutine. It abandons them when ctx ends or the loop is left.
+func Gather[T any](ctx context.Context, plan Plan, begin Starter[T]) iter.Seq[Answer[T]] {
+	return func(yield func(Answer[T]) bool) {
+		answers, begun := make(chan Answer[T], len(plan.Peers)), make([]func(), 0, len(plan.Peers))
 		unasked, waiting := plan.Peers, 0
 		start := func(n int) {
 			n = min(n, len(unasked))
 			for _, peer := range unasked[:n] {
-				go func() {
-					value, err := ask(ctx, peer)
-					answers <- Answer[T]{peer, value, err}
-				}()
+				if abandon := begin(peer, func(value T, err error) { answers <- Answer[T]{peer, value, err} }); abandon != nil {
+					begun = append(begun, abandon)
+				}
 			}
 			unasked, waiting = unasked[n:], waiting+n
 		}
+		abandonAll := func() {
+			for i := 0; i < len(begun) && waiting > 0; i++ {
+				begun[i]()
+			}
+			begun = nil
+		}
+		defer abandonAll()
 		start(max(plan.Eager, 1))
-		impatient := time.NewTimer(plan.Patience)
-		defer impatient.Stop()
+		var impatient <-chan time.Time
+		if len(unasked) > 0 {
+			timer := time.NewTimer(plan.Patience)
+			defer timer.Stop()
+			impatient = timer.C
+		}
 		for waiting > 0 {
+			var ended <-chan struct{}
+			if len(begun) > 0 {
+				ended = ctx.Done()
+			}
 			select {
-			case <-impatient.C:
+			case <-ended:
+				abandonAll()
+			case <-impatient:
 				start(len(unasked))
 			case answer := <-answers:
 				waiting--

@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"fmt"
-	"runtime"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -22,7 +21,6 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	if !n.serving.Load() {
 		return nil, fault.Unavailable.Errorf("the peer is starting")
 	}
-	growStack()
 	started := time.Now()
 	in := &incoming{Request: request, node: n}
 	reply, err := n.dispatch(ctx, in)
@@ -37,15 +35,6 @@ func (n *Node) handle(ctx context.Context, request transport.Request) ([]byte, e
 	body, err := proto.Marshal(reply)
 	n.guard.Answered(in.caller, in.Lane, len(body))
 	return body, err
-}
-
-// growStack has the goroutine's stack grow in one step, while it is shallow. The policy
-// engine would otherwise have it copied several times a call, for a tenth of a read's cost.
-//
-//go:noinline
-func growStack() {
-	var frame [24 << 10]byte
-	runtime.KeepAlive(&frame)
 }
 
 func (n *Node) dispatch(ctx context.Context, in *incoming) (proto.Message, error) {

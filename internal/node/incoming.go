@@ -81,7 +81,7 @@ func (in *incoming) open(ctx context.Context, request proto.Message) error {
 			return err
 		}
 	}
-	if err := n.view.Judge(in.From.Name, wire.Decode(in.Body, request)); err != nil {
+	if err := n.view.Judge(in.From.Name, wire.DecodeOwned(in.Body, request)); err != nil {
 		return err
 	}
 	if named, is := request.(interface{ GetCall() uint64 }); is {

@@ -34,7 +34,7 @@ func (o *Operation) readOne(ctx context.Context, withBody bool) (found *record.R
 	}
 	err = o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
-			action: "read", only: o.view.State().Layout().Group(o.partition()).Replicas,
+			action: "read", only: o.view.State().Layout().Group(o.partition).Replicas,
 			ask: func(request *wire.KeyRequest, _ bool) {
 				request.Op = &wire.KeyRequest_Read{Read: &wire.Read{BodyLimit: limit}}
 			},

@@ -8,12 +8,13 @@ import (
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
+	"example.com/orthant/overlay"
 )
 
 // part starts work on a part of the operation's key, under the same id in the logs.
 // Unlike all else of an operation, it is safe for concurrent use.
 func (o *Operation) part(name acl.Key) *Operation {
-	return &Operation{Client: o.Client, key: name, parent: o.parent, id: o.id}
+	return &Operation{Client: o.Client, key: name, partition: overlay.PartitionOf(string(name)), parent: o.parent, id: o.id}
 }
 
 // PutPart returns once a quorum of a chunk's or pulse's own replicas have it on disk.
@@ -32,7 +33,7 @@ func (o *Operation) Chunk(ctx context.Context, name acl.Key, size int64) (body [
 	err = o.retry(ctx, func() error {
 		t, err := o.poll(ctx, question{
 			action: "read", register: wire.Register_REGISTER_PART, size: size, trusted: true,
-			only: o.view.State().Groups(o.partition()).Replicas(),
+			only: o.view.State().Groups(o.partition).Replicas(),
 			ask: func(request *wire.KeyRequest, _ bool) {
 				request.Op = &wire.KeyRequest_GetPart{GetPart: &wire.Read{BodyLimit: size}}
 			},

@@ -13,13 +13,12 @@ import (
 	"example.com/orthant/internal/record"
 	"example.com/orthant/internal/wire"
 	"example.com/orthant/pki"
-	"example.com/orthant/transport"
 )
 
 // question is one round of calls to a key's replicas.
 type question struct {
 	action string // what the caller would be denied, for the error
-	// ask fills in the operation. The replica that is asked first is preferred.
+	// ask fills in the operation. The replica that is asked first is preferred, unless the round stores.
 	ask func(request *wire.KeyRequest, preferred bool)
 	// enough reports whether the round can end. By default that takes a quorum of OKs.
 	enough func(*tally) bool
@@ -58,23 +57,9 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 	}
 	ctx, cancel := o.link.allow(ctx, o.timeout, earning)
 	defer cancel()
-	ask := func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
-		request := &wire.KeyRequest{
-			Epoch: t.state.Epoch(), LedgerIndex: t.state.Head().Index, Key: string(o.key), Call: o.id, List: t.list.Wire(),
-			Delegation: o.agency.Proof.Wire(), Hearsay: o.Hearsay,
-		}
-		q.ask(request, peer == plan.Peers[0])
-		return o.call(ctx, peer, wire.Lane(q.size), request)
-	}
-	if q.only != nil && q.size > wire.InlineBody {
-		ask = o.link.sparingly(ask)
-	}
-	if q.stores {
-		var release func()
-		ask, release = o.outliving(ctx, len(plan.Peers), q.size, ask)
-		defer release()
-	}
-	for answer := range o.screen(t, fanout.Ask(ctx, plan, ask)) {
+	start, release := o.starter(ctx, q, t, plan.Peers)
+	defer release()
+	for answer := range o.screen(t, fanout.Gather(ctx, plan, start)) {
 		t.add(answer)
 		if over, err := o.verdict(t); over {
 			return t, err
@@ -105,7 +90,7 @@ func (o *Operation) poll(ctx context.Context, q question) (*tally, error) {
 
 func (o *Operation) newTally(q question) *tally {
 	state := o.view.State()
-	t := &tally{question: q, state: state, list: o.list, groups: state.Groups(o.partition())}
+	t := &tally{question: q, state: state, list: o.list, groups: state.Groups(o.partition)}
 	if q.epoch != state.Epoch() {
 		t.agreed = nil
 	}
@@ -124,27 +109,12 @@ func (o *Operation) plan(q question, t *tally) fanout.Plan {
 	return fanout.Plan{Peers: peers, Eager: eager, Patience: o.view.Patience(peers[:eager])}
 }
 
-// call asks one replica, and catches up if that has a longer ledger or a newer bulletin.
-func (o *Operation) call(ctx context.Context, peer pki.Name, lane transport.Lane, request *wire.KeyRequest) (*wire.KeyReply, error) {
-	reply := &wire.KeyReply{}
-	if err := o.view.Call(ctx, peer, lane, wire.MethodKey, request, reply); err != nil {
-		return nil, err
-	}
-	o.view.NoteLoad(peer, reply.GetLoad())
-	if reply.GetLedgerIndex() > o.view.State().Head().Index || reply.GetEdition() > o.view.Edition() {
-		if err := o.view.Pull(ctx, peer); err != nil {
-			return nil, err
-		}
-	}
-	return reply, nil
-}
-
 // check verifies the records in an answer.
 func (o *Operation) check(answer fanout.Answer[*wire.KeyReply], register wire.Register) reply {
-	checked := reply{peer: answer.Peer, KeyReply: answer.Value, err: answer.Err}
-	if checked.err != nil {
-		return checked
+	if answer.Err != nil {
+		return reply{peer: answer.Peer, err: answer.Err}
 	}
+	checked := reply{peer: answer.Peer, KeyReply: answer.Value}
 	if checked.is(wire.Verdict_VERDICT_OTHER_BASE) {
 		register = wire.Register_REGISTER_VALUE
 	}
@@ -164,11 +134,16 @@ func (o *Operation) verify(register wire.Register, signed *wire.Record) (*record
 	if signed == nil {
 		return nil, nil
 	}
-	for _, known := range o.checked {
+	for i, known := range o.checked {
 		// Anyone can endorse a proposal, and a liar's endorsement must not stand in for an honest one.
 		alike := known.Is(signed) && known.Wire().GetEndorsement().GetBy() == signed.GetEndorsement().GetBy()
-		if alike && known.Register() == register && (known.Whole() || len(signed.GetBody()) == 0) {
+		switch {
+		case !alike || known.Register() != register:
+		case known.Whole() || len(signed.GetBody()) == 0:
 			return known, nil
+		case known.Fits(signed.GetBody()):
+			o.checked[i] = known.WithBody(signed.GetBody())
+			return o.checked[i], nil
 		}
 	}
 	r, err := record.VerifyIn(o.view.State(), o.key, register, signed)

@@ -18,6 +18,7 @@ import (
 
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/crew"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/record"
@@ -49,13 +50,15 @@ var errBehind = again{fault.Unavailable.Errorf("no quorum yet: the layout or the
 type Client struct {
 	view       *cluster.View
 	link       *link
+	callers    *crew.Crew
+	signer     *record.Signer
 	stragglers *stragglers
 	agency     record.Agency // zero unless a gateway acts for a user
 }
 
 // New returns a client that calls through view.
 func New(view *cluster.View) *Client {
-	return &Client{view: view, link: newLink(), stragglers: &stragglers{}}
+	return &Client{view: view, link: newLink(), callers: &crew.Crew{}, signer: record.NewSigner(view.Self), stragglers: &stragglers{}}
 }
 
 // For returns the client as it acts for a user.
@@ -83,6 +86,7 @@ type Operation struct {
 	Hearsay bool
 
 	key          acl.Key
+	partition    overlay.Partition
 	parent       acl.Key // what errors speak of: the key itself, unless that names a part
 	id           uint64
 	list         *record.Record
@@ -95,7 +99,7 @@ type Operation struct {
 
 // Begin starts an operation.
 func (c *Client) Begin(key acl.Key) *Operation {
-	return &Operation{Client: c, key: key, parent: key, id: rand.Uint64()} //nolint:gosec // it only groups lines of a log
+	return &Operation{Client: c, key: key, partition: overlay.PartitionOf(string(key)), parent: key, id: rand.Uint64()} //nolint:gosec // it only groups lines of a log
 }
 
 // List returns the newest access list that the operation has seen.
@@ -105,8 +109,6 @@ func (o *Operation) List() acl.List { return o.list.List() }
 func (o *Operation) ListRecord() *record.Record { return o.list }
 
 func (o *Operation) self() pki.Name { return cmp.Or(o.agency.User, o.view.Name()) }
-
-func (o *Operation) partition() overlay.Partition { return overlay.PartitionOf(string(o.key)) }
 
 // retry runs step until it does not fail as unavailable, or time is up.
 func (o *Operation) retry(ctx context.Context, step func() error) error {

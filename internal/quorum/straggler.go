@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/orthant/internal/wire"
@@ -17,8 +18,6 @@ const (
 	stragglerBytes = 8 << 20
 )
 
-type asker func(context.Context, pki.Name) (*wire.KeyReply, error)
-
 // stragglers is the calls that go on after their writes have returned.
 type stragglers struct {
 	sync.WaitGroup
@@ -28,8 +27,10 @@ type stragglers struct {
 }
 
 type straggler struct {
-	size int64
-	stop func()
+	size    int64
+	stop    func()
+	parties atomic.Int64 // its calls, and its round: the last to end clears up
+	grace   *time.Timer
 }
 
 // outliving lets the next calls of ask go on for a while after release, so that a
@@ -37,23 +38,32 @@ type straggler struct {
 func (c *Client) outliving(round context.Context, calls int, size int64, ask asker) (_ asker, release func()) {
 	ctx, stop := context.WithCancel(context.WithoutCancel(round))
 	detach, started := context.AfterFunc(round, stop), time.Now()
-	var running sync.WaitGroup
-	running.Add(calls)
+	rest := &straggler{size: size, stop: stop}
+	rest.parties.Store(int64(calls) + 1)
+	c.stragglers.Add(1)
 	outlive := func(_ context.Context, peer pki.Name) (*wire.KeyReply, error) {
-		defer running.Done()
+		defer c.stragglers.leave(rest)
 		return ask(ctx, peer)
 	}
 	return outlive, func() {
-		detach()
-		grace, rest := time.AfterFunc(max(stragglerGrace, 3*time.Since(started)), stop), &straggler{size, stop}
-		c.stragglers.add(rest)
-		c.stragglers.Go(func() {
-			running.Wait()
-			grace.Stop()
-			stop()
-			c.stragglers.remove(rest)
-		})
+		defer c.stragglers.leave(rest)
+		if detach(); rest.parties.Load() > 1 {
+			rest.grace = time.AfterFunc(max(stragglerGrace, 3*time.Since(started)), stop)
+			c.stragglers.add(rest)
+		}
 	}
+}
+
+func (s *stragglers) leave(rest *straggler) {
+	if rest.parties.Add(-1) > 0 {
+		return
+	}
+	if rest.grace != nil {
+		rest.grace.Stop()
+	}
+	rest.stop()
+	s.remove(rest)
+	s.Done()
 }
 
 func (s *stragglers) add(newest *straggler) {

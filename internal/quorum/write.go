@@ -96,7 +96,7 @@ func (o *Operation) Sign(base Base, draft record.Draft) (*record.Record, error) 
 		base.counter = max(base.counter, o.list.Stamp.Counter)
 	}
 	draft.Agency = o.agency
-	return record.Sign(o.view.Self(), draft, base.counter+1, time.Now())
+	return o.signer.Sign(draft, base.counter+1, time.Now())
 }
 
 // Write returns once a quorum has r on disk. Retries send this same record, since a

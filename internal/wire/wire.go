@@ -6,7 +6,8 @@
 package wire
 
 import (
-	"fmt"
+	"encoding/binary"
+	"encoding/hex"
 	"math"
 	"time"
 
@@ -65,7 +66,9 @@ func CallID(id uint64) string {
 	if id == 0 {
 		return ""
 	}
-	return fmt.Sprintf("%016x", id)
+	var raw [8]byte
+	binary.BigEndian.PutUint64(raw[:], id)
+	return hex.EncodeToString(raw[:])
 }
 
 // BulletinHold is how long the CA holds an answer back while it has no newer bulletin.
@@ -123,26 +126,26 @@ func DecodeSigned(data []byte, into proto.Message) error {
 // RefuseUnknown fails with ErrNewer if message has a field, at any depth, that
 // this release does not know.
 func RefuseUnknown(message proto.Message) error {
-	if hasUnknown(message.ProtoReflect()) {
+	if !isPlain(message) && hasUnknown(message.ProtoReflect()) {
 		return ErrNewer
 	}
 	return nil
 }
 
+// hasUnknown visits only the fields that hold messages, which is several times faster than Range.
 func hasUnknown(message protoreflect.Message) bool {
-	found := len(message.GetUnknown()) > 0
-	message.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		switch {
-		case field.Message() == nil:
+	found, fields := len(message.GetUnknown()) > 0, message.Descriptor().Fields()
+	for i := 0; i < fields.Len() && !found; i++ {
+		switch field := fields.Get(i); {
+		case field.Kind() != protoreflect.MessageKind || !message.Has(field):
 		case field.IsList():
-			for i := range value.List().Len() {
-				found = found || hasUnknown(value.List().Get(i).Message())
+			for list, j := message.Get(field).List(), 0; j < list.Len() && !found; j++ {
+				found = hasUnknown(list.Get(j).Message())
 			}
 		default:
-			found = found || hasUnknown(value.Message())
+			found = hasUnknown(message.Get(field).Message())
 		}
-		return !found
-	})
+	}
 	return found
 }
 
