@@ -47,7 +47,12 @@ func appendFieldIfSet[T ~string](line []byte, name string, value T) []byte {
 // appendField spells each byte that is not UTF-8 as U+FFFD.
 func appendField[T ~string](line []byte, name string, value T) []byte {
 	line = append(append(append(line, `,"`...), name...), `":"`...)
-	for _, r := range string(value) {
+	plain := 0
+	for plain < len(value) && ' ' <= value[plain] && value[plain] <= '~' && value[plain] != '"' && value[plain] != '\\' {
+		plain++
+	}
+	line = append(line, value[:plain]...)
+	for _, r := range string(value[plain:]) {
 		switch {
 		case r == '"' || r == '\\':
 			line = append(line, '\\', byte(r))

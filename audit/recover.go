@@ -145,7 +145,7 @@ func (s *store) resume(last checkpoint.Checkpoint) (tail []byte, err error) {
 	case live.tree.Size < last.Size:
 		return nil, unverified(s.dir, "it has %d events, and its checkpoint covers %d", live.tree.Size, last.Size)
 	case live.tree.Root() != last.Root:
-		return nil, unverified(s.dir, "%s or its hashes differ from the checkpoint", filepath.Base(live.path()))
+		return nil, unverified(s.dir, "%s or its hashes differ from the checkpoint", filepath.Base(live.path))
 	}
 	for line := range bytes.Lines(lines[live.size:]) {
 		text, whole := bytes.CutSuffix(line, []byte{'\n'})
@@ -201,7 +201,7 @@ func (s *store) dropTail(tail []byte) error {
 			return err
 		}
 	}
-	return cmp.Or(os.Truncate(s.live.path(), s.live.size), s.live.file.Sync())
+	return cmp.Or(os.Truncate(s.live.path, s.live.size), s.live.file.Sync())
 }
 
 func readUpTo(path string, limit int64) ([]byte, error) {

@@ -19,6 +19,7 @@ import (
 // Its fields describe what is safely on disk. A failed method can be retried.
 type segment struct {
 	dir      logdir.Dir
+	path     string
 	file     *os.File
 	identity fs.FileInfo // of file
 	size     int64
@@ -45,14 +46,12 @@ func createSegment(dir logdir.Dir, base logdir.Tree, last time.Time) (*segment, 
 
 func newSegment(dir logdir.Dir, base logdir.Tree, last time.Time) *segment {
 	hashes := base.AppendPeaks(nil)
-	return &segment{dir: dir, base: base.Clone(), tree: base.Clone(), last: last, hashes: hashes, saved: len(hashes)}
+	return &segment{dir: dir, path: dir.Lines(base.Size), base: base.Clone(), tree: base.Clone(), last: last, hashes: hashes, saved: len(hashes)}
 }
-
-func (s *segment) path() string { return s.dir.Lines(s.base.Size) }
 
 // attach opens the file that is at the segment's path now.
 func (s *segment) attach() error {
-	file, err := os.OpenFile(s.path(), os.O_RDWR|os.O_APPEND, disk.Secret)
+	file, err := os.OpenFile(s.path, os.O_RDWR|os.O_APPEND, disk.Secret)
 	if err != nil {
 		return err
 	}
@@ -101,15 +100,15 @@ func (s *segment) include(line []byte) {
 
 // check fails unless the segment's path still leads to its file, at this size.
 func (s *segment) check(size int64) error {
-	switch info, err := os.Stat(s.path()); {
+	switch info, err := os.Stat(s.path); {
 	case errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("live file %s was deleted", s.path())
+		return fmt.Errorf("live file %s was deleted", s.path)
 	case err != nil:
 		return err
 	case !os.SameFile(info, s.identity):
-		return fmt.Errorf("live file %s was replaced", s.path())
+		return fmt.Errorf("live file %s was replaced", s.path)
 	case info.Size() != size:
-		return fmt.Errorf("live file %s was changed by another program", s.path())
+		return fmt.Errorf("live file %s was changed by another program", s.path)
 	}
 	return nil
 }
@@ -122,20 +121,20 @@ func (s *segment) restore() error {
 	}
 	lines := make([]byte, s.size)
 	if _, err := s.file.ReadAt(lines, 0); err != nil {
-		return fmt.Errorf("live file %s has lost events: %w", s.path(), err)
+		return fmt.Errorf("live file %s has lost events: %w", s.path, err)
 	}
 	again := newSegment(s.dir, s.base, s.last)
 	for line := range bytes.Lines(lines) {
 		again.include(line)
 	}
 	if !bytes.HasSuffix(lines, []byte{'\n'}) && s.size > 0 || again.tree.Root() != s.tree.Root() {
-		return fmt.Errorf("live file %s was overwritten", s.path())
+		return fmt.Errorf("live file %s was overwritten", s.path)
 	}
-	err := os.Link(s.path(), s.dir.Aside(s.tree.Size))
+	err := os.Link(s.path, s.dir.Aside(s.tree.Size))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	if err := disk.Replace(s.path(), lines, disk.Secret); err != nil {
+	if err := disk.Replace(s.path, lines, disk.Secret); err != nil {
 		return err
 	}
 	return s.attach()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -60,7 +61,12 @@ func (l *Log) flush(s *store) error {
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.backlog, l.written = l.backlog[written:], s.extent()
+	// What is left moves to the front, so that the memory serves again, unless a stall has made it large.
+	if l.written = s.extent(); cap(l.backlog) > 2*eagerBacklog {
+		l.backlog = l.backlog[written:]
+	} else {
+		l.backlog = slices.Delete(l.backlog, 0, written)
+	}
 	if err != nil {
 		l.fail(err) // Before any caller hears of it, so that Err agrees.
 	}

@@ -21,24 +21,32 @@ const (
 
 // Replace puts data at path, in place of any file that is there.
 func Replace(path string, data []byte, mode fs.FileMode) error {
-	// Windows refuses for as long as another process is reading the file.
-	return publish(path, data, mode, robustio.Rename)
+	return publish(path, mode, rename, writing(data))
+}
+
+// rename retries on Windows, which refuses for as long as another process is reading the file.
+func rename(from, to string) error { return robustio.Rename(from, to) }
+
+func writing(data []byte) func(*os.File) error {
+	return func(file *os.File) error {
+		_, err := file.Write(data)
+		return err
+	}
 }
 
 // Create puts data at path, and fails with fs.ErrExist if a file is there.
 func Create(path string, data []byte, mode fs.FileMode) error {
-	return publish(path, data, mode, os.Link)
+	return publish(path, mode, os.Link, writing(data))
 }
 
-func publish(path string, data []byte, mode fs.FileMode, move func(from, to string) error) error {
+func publish(path string, mode fs.FileMode, move func(from, to string) error, fill func(*os.File) error) error {
 	dir := filepath.Dir(path)
 	draft, err := os.CreateTemp(dir, ".draft-*")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(draft.Name())
-	_, err = draft.Write(data)
-	if err := errors.Join(err, draft.Chmod(mode), syncAndClose(draft)); err != nil {
+	if err := errors.Join(fill(draft), draft.Chmod(mode), syncAndClose(draft)); err != nil {
 		return err
 	}
 	if err := move(draft.Name(), path); err != nil {

@@ -52,7 +52,7 @@ func (d Dir) Pack(first uint64) (packed bool, _ error) {
 
 //nolint:gosec // no size passes MaxSegment
 func pack(lines io.Reader) (data []byte, _ error) {
-	encoder, errEncoder := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(blockSize))
+	encoder, errEncoder := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(blockSize))
 	if err := cmp.Or(errEncoder, errDecoder); err != nil {
 		return nil, err
 	}

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/feed"
@@ -17,10 +19,12 @@ import (
 )
 
 const (
-	// The ring's room, in bytes: about 20,000 changes of short keys with short lists.
-	ringBytes = 16 << 20
+	// The ring's room, in bytes: about 20,000 changes of short keys.
+	ringBytes = 12 << 20
 	// What a change takes beside its header and its list.
-	noticeOverhead = 512
+	noticeOverhead = 128
+	// What a list takes beside its bytes.
+	listOverhead = 1024
 	// How often expired values are looked for.
 	expiryInterval = 250 * time.Millisecond
 )
@@ -40,7 +44,8 @@ type Changes struct {
 
 // notice is something that has happened to a value.
 type notice struct {
-	value   *record.Record
+	key     acl.Key
+	value   []byte // a wire.Record without its body: the garbage collector has no work with bytes
 	expired bool
 	// Who could read it then. Later readers are not told of the versions before their time.
 	list   *record.Record
@@ -64,8 +69,8 @@ func (c *Changes) Begin() {
 
 // Stored notes a record of the value register, unless it is already outdated.
 func (c *Changes) Stored(r *record.Record) {
-	n, due := c.look(r.Key)
-	if !due || !n.value.Is(r.Wire()) {
+	n, value := c.look(r.Key)
+	if value == nil || !value.Is(r.Wire()) {
 		return
 	}
 	c.add(n)
@@ -79,11 +84,7 @@ func (c *Changes) Stored(r *record.Record) {
 // key's list, those whom that lets in are told of the value.
 func (c *Changes) Sharing(request *wire.KeyRequest) (done func()) {
 	// Any call may bring a list, and so overtake the owner's own write of it.
-	isList := func(signed *wire.Record) bool {
-		var header wire.Header
-		return signed != nil && wire.Decode(signed.GetHeader(), &header) == nil && header.GetKind() == wire.Kind_KIND_ACCESS
-	}
-	writes := isList(request.GetWrite()) || isList(request.GetRepair())
+	writes := request.GetWrite().ClaimedKind() == wire.Kind_KIND_ACCESS || request.GetRepair().ClaimedKind() == wire.Kind_KIND_ACCESS
 	if !writes && request.GetList() == nil {
 		return func() {}
 	}
@@ -93,7 +94,7 @@ func (c *Changes) Sharing(request *wire.KeyRequest) (done func()) {
 		return func() {}
 	}
 	return func() {
-		if n, due := c.look(key); due && n.value.Live(time.Now()) && record.Compare(n.list, former) > 0 {
+		if n, value := c.look(key); value.Live(time.Now()) && record.Compare(n.list, former) > 0 {
 			n.formerList = new(former.List())
 			c.add(n)
 		}
@@ -105,7 +106,7 @@ func (c *Changes) NoteExpiries(ctx context.Context) {
 	for after := time.Now(); fanout.Sleep(ctx, expiryInterval); {
 		now := time.Now()
 		err := c.replica.Store.Expiring(after, now, func(key acl.Key) bool {
-			if n, due := c.look(key); due && n.value.Expired(now) {
+			if n, value := c.look(key); value.Expired(now) {
 				n.expired = true
 				c.add(n)
 			}
@@ -117,29 +118,33 @@ func (c *Changes) NoteExpiries(ctx context.Context) {
 	}
 }
 
-// look returns a key as it stands, and whether it is for this peer to tell of it.
-func (c *Changes) look(key acl.Key) (_ notice, due bool) {
+// look returns a key as it stands, and its value unless that is not for this peer to tell of.
+func (c *Changes) look(key acl.Key) (notice, *record.Record) {
 	state, self, partition := c.replica.View.State(), c.replica.View.Name(), overlay.PartitionOf(string(key))
 	// What a handoff copies is no news, and until it is done the old replicas get every write.
 	if !state.Layout().Holds(self, partition) && state.Next().Holds(self, partition) {
-		return notice{}, false
+		return notice{}, nil
 	}
 	value, errValue := c.replica.Store.Get(key, wire.Register_REGISTER_VALUE, 0)
 	list, errList := c.replica.Store.Get(key, wire.Register_REGISTER_ACCESS, 0)
-	if cmp.Or(errValue, errList, c.replica.Counts(state)) != nil {
+	encoded, errEncoding := proto.Marshal(value.Wire())
+	if cmp.Or(errValue, errList, errEncoding, c.replica.Counts(state)) != nil {
 		c.ring.Miss()
-		return notice{}, false
+		return notice{}, nil
 	}
-	return notice{value: value, list: list, grants: state.Grants(key)}, value != nil && !value.Doubted()
+	if value.Doubted() {
+		return notice{}, nil
+	}
+	return notice{key: key, value: encoded, list: list, grants: state.Grants(key)}, value
 }
 
 func (c *Changes) add(n notice) { c.ring.Add(n, n.weight()) }
 
 func (n notice) weight() int {
-	// A header or a list is held both as it was signed and parsed, and a list's entries are short.
-	weight := noticeOverhead + 2*len(n.value.Wire().GetHeader()) + 4*len(n.list.Wire().GetBody())
+	weight := noticeOverhead + len(n.key) + len(n.value)
+	// A list is held both as it was signed and parsed, and its entries are short.
 	if n.list != nil {
-		weight += noticeOverhead + 2*len(n.list.Wire().GetHeader())
+		weight += listOverhead + 2*len(n.list.Wire().GetHeader()) + 4*len(n.list.Wire().GetBody())
 	}
 	const perEntry = 64
 	for _, grant := range n.grants { // their lists are the ledger's own

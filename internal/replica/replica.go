@@ -10,8 +10,6 @@ package replica
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,6 +18,7 @@ import (
 	"example.com/orthant/acl/engine"
 	"example.com/orthant/audit"
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/convoy"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/guard"
 	"example.com/orthant/internal/ledger"
@@ -44,6 +43,9 @@ type Replica struct {
 	Stored func(*record.Record)
 	// Denied, if set, hears of each call about a key that the policy has denied.
 	Denied func(engine.Action)
+
+	startCommits sync.Once
+	smallCommits *convoy.Convoy[*commit]
 
 	meter     meter
 	absorbed  atomic.Uint64
@@ -186,51 +188,6 @@ func (c *call) turnDown(verdict wire.Verdict, event audit.Event) (*wire.KeyReply
 		c.Denied(engine.Action(event.Action))
 	}
 	return &wire.KeyReply{Verdict: verdict, Reason: event.Reason}, c.Guard.Audit.Append(event)
-}
-
-// change is a record that is to take the place of another, and the event that says so.
-type change struct {
-	r, held *record.Record
-	event   audit.Event
-}
-
-func (c *call) keep(ctx context.Context, r, held *record.Record, event audit.Event) error {
-	return c.apply(ctx, c.state, change{r, held, event})
-}
-
-// apply logs changes, and only then makes them: a crash may leave an event without
-// its change, but never a change without its event.
-func (r *Replica) apply(ctx context.Context, state *ledger.State, changes ...change) error {
-	records := make([]*record.Record, len(changes))
-	for i, change := range changes {
-		if err := r.Store.HasRoom(change.r, change.held); err != nil {
-			return err
-		}
-		records[i] = change.r
-	}
-	for i, change := range changes {
-		log := r.Guard.Audit.Append
-		if i == len(changes)-1 {
-			log = func(event audit.Event) error { return r.Guard.Audit.Commit(ctx, event) }
-		}
-		if err := log(change.event); err != nil {
-			return err
-		}
-	}
-	// A new replica may already have copied this partition.
-	err := r.Store.Put(func() error { return r.StillAt(state) }, records...)
-	if err != nil && !errors.Is(err, fault.Unavailable) {
-		return fmt.Errorf("store a record: %w", err)
-	}
-	if err != nil {
-		return err
-	}
-	for _, stored := range records {
-		if r.recent.add(stored); r.Stored != nil && stored.Register() == wire.Register_REGISTER_VALUE {
-			r.Stored(stored)
-		}
-	}
-	return nil
 }
 
 // StillAt fails if the epoch of state has ended.

@@ -108,7 +108,7 @@ func (c *Changes) collect(ctx context.Context, caller guard.Caller, prefix acl.P
 	room := pageBytes
 	for _, entry := range tail.Entries {
 		n := entry.Change
-		if !strings.HasPrefix(string(n.value.Key), string(prefix)) {
+		if !strings.HasPrefix(string(n.key), string(prefix)) {
 			continue
 		}
 		if told, err := c.mayTell(ctx, caller, n); err != nil {
@@ -116,7 +116,10 @@ func (c *Changes) collect(ctx context.Context, caller guard.Caller, prefix acl.P
 		} else if !told {
 			continue
 		}
-		change := &wire.Change{Record: n.value.Wire(), Expired: n.expired}
+		change := &wire.Change{Record: &wire.Record{}, Expired: n.expired}
+		if err := proto.Unmarshal(n.value, change.Record); err != nil {
+			return nil, err
+		}
 		reply.Changes, room = append(reply.Changes, change), room-proto.Size(change)
 		if room <= 0 || len(reply.GetChanges()) == wire.MaxPage {
 			reply.ThroughNanos, reply.More = int64(entry.At), true
@@ -128,7 +131,7 @@ func (c *Changes) collect(ctx context.Context, caller guard.Caller, prefix acl.P
 
 // mayTell reports whether the caller could read the value then, and still may.
 func (c *Changes) mayTell(ctx context.Context, caller guard.Caller, n notice) (_ bool, failure error) {
-	r, key := c.replica, n.value.Key
+	r, key := c.replica, n.key
 	reads := func(list acl.List, grants []acl.Grant) bool {
 		decision, err := r.Guard.Decide(ctx, caller, engine.Facts{Action: engine.Read, Key: key, List: list, Grants: grants})
 		failure = cmp.Or(failure, err)

@@ -49,11 +49,11 @@ func (s *Store) writeChunk(at slot, body []byte) error {
 	if _, err := disk.MakeDir(s.chunkDir(at.partition)); err != nil {
 		return err
 	}
-	return disk.Replace(s.chunkPath(at), sealed, disk.Secret)
+	return disk.ReplaceLarge(s.chunkPath(at), sealed, disk.Secret)
 }
 
 func (s *Store) readChunk(at slot) ([]byte, error) {
-	sealed, err := os.ReadFile(s.chunkPath(at))
+	sealed, err := disk.ReadLarge(s.chunkPath(at))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.EIO) {
 		return nil, err
 	}

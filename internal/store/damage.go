@@ -135,6 +135,7 @@ func (s *Store) discard(ctx context.Context, start, end overlay.Partition) error
 	for partition := start; partition < end; partition++ {
 		s.locks[partition].Lock()
 		defer s.locks[partition].Unlock()
+		s.cache.forget(partition)
 	}
 	err := s.excise(ctx, start, end)
 	for partition := start; partition < end && err == nil; partition++ {

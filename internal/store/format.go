@@ -45,7 +45,8 @@ func partitionPrefix(partition overlay.Partition) []byte {
 }
 
 func (at slot) name(tag byte) []byte {
-	return append(append(partitionPrefix(at.partition), tag), at.key...)
+	name := binary.BigEndian.AppendUint16(make([]byte, 0, 3+len(at.key)), uint16(at.partition))
+	return append(append(name, tag), at.key...)
 }
 
 func (at slot) tag() byte {
@@ -77,21 +78,19 @@ func bodyContext(name []byte, r *record.Record) []byte {
 }
 
 func (s *Store) write(batch *pebble.Batch, at slot, old, r *record.Record) (err error) {
-	signed := r.WithoutBody().Wire()
-	switch name := at.name(valueBody); {
+	switch {
 	case r.Kind == wire.Kind_KIND_CHUNK:
-		err = s.writeChunk(at, r.Wire().GetBody())
+		r, err = r.WithoutBody(), s.writeChunk(at, r.Wire().GetBody())
 	case keptApart(r) && r.Whole():
-		err = s.set(batch, name, r.Wire().GetBody(), bodyContext(name, r))
+		name := at.name(valueBody)
+		r, err = r.WithoutBody(), s.set(batch, name, r.Wire().GetBody(), bodyContext(name, r))
 	case keptApart(old):
-		signed, err = r.Wire(), batch.Delete(name, nil)
-	default:
-		signed = r.Wire()
+		err = batch.Delete(at.name(valueBody), nil)
 	}
 	if err != nil {
 		return err
 	}
-	encoded, err := proto.Marshal(signed)
+	encoded, err := proto.Marshal(r.Wire())
 	if err != nil {
 		return err
 	}
@@ -124,30 +123,78 @@ func (s *Store) get(name, context []byte) ([]byte, error) {
 	return plain, nil
 }
 
-func (s *Store) read(at slot, bodyLimit int64) (*record.Record, error) {
-	name := at.name(at.tag())
-	encoded, err := s.get(name, name)
-	if encoded == nil {
-		return nil, err
+func (s *Store) read(at slot, bodyLimit int64) (r *record.Record, err error) {
+	if at.register == wire.Register_REGISTER_ACCESS && !s.mayHaveLists(at.partition) {
+		return nil, nil
 	}
-	r, err := s.restore(name, encoded)
+	r, known := s.cache.get(at)
+	if !known {
+		if r, err = s.load(at); err != nil {
+			return nil, err
+		}
+		s.cache.set(at, r.WithoutBody())
+	}
 	switch {
-	case err != nil:
-		return nil, err
+	case r == nil:
+		return nil, nil
 	case r.Size > bodyLimit || isSpent(r):
 		return r.WithoutBody(), nil
-	case r.Kind == wire.Kind_KIND_CHUNK:
-		r.Wire().Body, err = s.readChunk(at)
-	case keptApart(r):
-		r.Wire().Body, err = s.get(at.name(valueBody), bodyContext(at.name(valueBody), r))
+	case r.Whole():
+		return r, nil
 	}
-	if err == nil && !r.Storable(time.Now()) {
-		err = s.damaged(name)
+	body, err := s.readBody(at, r)
+	if r = r.WithBody(body); err == nil && !r.Storable(time.Now()) {
+		err = s.damaged(at.name(at.tag()))
 	}
 	if err != nil {
 		return nil, err
 	}
 	return r, nil
+}
+
+func (s *Store) mayHaveLists(partition overlay.Partition) bool {
+	known := &s.cache.lists[partition]
+	if known.Load() == listsUnknown {
+		iterator, err := s.following(slot{partition, wire.Register_REGISTER_ACCESS, ""})
+		if err != nil {
+			return true
+		}
+		if some := iterator.First(); iterator.Close() == nil && !some {
+			known.Store(listsNone)
+		} else {
+			known.Store(listsSome)
+		}
+	}
+	return known.Load() == listsSome
+}
+
+// readBody leaves larger ones out of the cache, so that a scrub finds them on the disk.
+func (s *Store) readBody(at slot, r *record.Record) ([]byte, error) {
+	switch {
+	case r.Kind == wire.Kind_KIND_CHUNK:
+		return s.readChunk(at)
+	case keptApart(r):
+		return s.get(at.name(valueBody), bodyContext(at.name(valueBody), r))
+	}
+	if body := s.cache.body(r); body != nil {
+		return body, nil
+	}
+	inline, err := s.load(at)
+	if !inline.Is(r.Wire()) || !inline.Whole() {
+		return nil, err
+	}
+	s.cache.setBody(inline)
+	return inline.Wire().GetBody(), nil
+}
+
+// load returns what a register's Pebble key holds.
+func (s *Store) load(at slot) (*record.Record, error) {
+	name := at.name(at.tag())
+	encoded, err := s.get(name, name)
+	if encoded == nil {
+		return nil, err
+	}
+	return s.restore(name, encoded)
 }
 
 // isSpent reports whether a value has expired by every clock that may ask for its body.

@@ -22,7 +22,10 @@ func pebbleOptions(log *slog.Logger, corrupt func(pebble.DataCorruptionInfo)) *p
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		CacheSize:          cacheSize,
 		MemTableSize:       memTableSize,
-		Logger:             pebbleLog{log},
+		// Twice the default, which about halves what is rewritten. The filters keep reads cheap.
+		L0CompactionThreshold: 8,
+		L0StopWritesThreshold: 24,
+		Logger:                pebbleLog{log},
 		// By default Pebble ends the process over one bad block.
 		EventListener: &pebble.EventListener{DataCorruption: corrupt},
 	}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -27,12 +28,19 @@ const (
 	// peer can still log, delete and follow the ledger.
 	ballastFile = "BALLAST"
 	maxBallast  = 64 << 20
+
+	// A measurement that found this much beyond the reserve stands for so long, in which no disk takes that much.
+	safeMargin, measurementLife = 1 << 30, 20 * time.Millisecond
 )
 
 // space is what the store knows of its disk.
 type space struct {
 	tending sync.Mutex
 	full    atomic.Bool
+
+	mu       sync.Mutex
+	measured time.Time
+	free     uint64 // as it was then
 }
 
 // Free returns how many bytes the disk has left.
@@ -57,10 +65,16 @@ func (s *Store) HasRoom(r, held *record.Record) error {
 }
 
 func (s *Store) hasFree(needed uint64) error {
+	s.space.mu.Lock()
+	defer s.space.mu.Unlock()
+	if s.space.free > needed+safeMargin && time.Since(s.space.measured) < measurementLife {
+		return nil
+	}
 	free, err := s.Free()
 	if err != nil {
 		return err
 	}
+	s.space.free, s.space.measured = free, time.Now()
 	if free < needed {
 		return fault.Unavailable.Errorf("no space: %d MiB are free, and the peer needs %d", free>>20, needed>>20).WithNoSpace(true)
 	}

@@ -39,6 +39,7 @@ type Config struct {
 type Store struct {
 	config Config
 	db     *pebble.DB
+	cache  cache
 	// A partition's lock is held through the sync, because Pebble shows a write
 	// to readers before that.
 	locks   [overlay.Partitions]sync.RWMutex
@@ -57,6 +58,7 @@ func Open(config Config) (*Store, error) {
 	if s.db, err = pebble.Open(config.Dir, pebbleOptions(config.Log, s.corrupt)); err != nil {
 		return nil, fmt.Errorf("open the store in %s: %w", config.Dir, err)
 	}
+	s.cache.open()
 	if err := s.ensureIndex(); err != nil && !s.IsDamaged() { // mending builds it again
 		return nil, errors.Join(fmt.Errorf("index the store in %s: %w", config.Dir, err), s.Close())
 	}
@@ -65,7 +67,10 @@ func Open(config Config) (*Store, error) {
 }
 
 // Close closes the store, which must no longer be in use.
-func (s *Store) Close() error { return s.db.Close() }
+func (s *Store) Close() error {
+	s.cache.close()
+	return s.db.Close()
+}
 
 // Get returns what a register holds, which may be nil. A body other than a list's
 // is left out if it is larger than bodyLimit, or has long expired.
@@ -105,7 +110,7 @@ func (s *Store) Put(still func() error, records ...*record.Record) error {
 func (s *Store) commit(records map[slot]*record.Record) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
-	var deltas []delta
+	deltas, written := make([]delta, 0, len(records)), make([]entry, 0, len(records))
 	for at, r := range records {
 		held, err := s.read(at, 0)
 		if err != nil {
@@ -125,12 +130,11 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 		if err := s.HasRoom(r, held); err != nil {
 			return err
 		}
-		if err := s.write(batch, at, held, r); err != nil {
+		bare := r.WithoutBody()
+		if err := errors.Join(s.write(batch, at, held, r), s.index(batch, held, bare)); err != nil {
 			return err
 		}
-		if err := s.index(batch, held, r); err != nil {
-			return err
-		}
+		written = append(written, entry{at: at, record: bare})
 		deltas = append(deltas, s.deltaOf(held, r))
 	}
 	if batch.Empty() {
@@ -138,6 +142,9 @@ func (s *Store) commit(records map[slot]*record.Record) error {
 	}
 	if err := batch.Commit(pebble.Sync); err != nil {
 		return err
+	}
+	for _, one := range written {
+		s.cache.set(one.at, one.record)
 	}
 	s.account(deltas...)
 	return nil
@@ -205,6 +212,7 @@ func (s *Store) Drop(still func() error, partition overlay.Partition) error {
 		_ = s.each(partition, func(r *record.Record) { s.account(s.deltaOf(r, nil)) }) // mending counts all again
 	}
 	s.digests[partition] = keptDigest{known: true}
+	s.cache.forget(partition)
 	batch := s.db.NewBatch()
 	defer batch.Close()
 	// Where the partition is damaged, mending builds the whole index again.
