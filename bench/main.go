@@ -15,6 +15,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"example.com/orthant/internal/heap"
 )
 
 // settings are those of one run.
@@ -29,6 +31,7 @@ type settings struct {
 
 func main() {
 	log.SetFlags(0)
+	heap.Pace() // as peer does, so all clients and servers have one setting
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, os.Args[1:])
 	if stop(); err != nil {

@@ -20,11 +20,12 @@ const (
 )
 
 // The name, the directory, two addresses and all routes, then the root, the certificate and its key.
+// With the default buffer, a server refuses a large object that comes faster than it syncs.
 const natsConfig = `
 server_name: %[1]s
 listen: %[3]q
 tls {verify: true, ca_file: %[6]q, cert_file: %[7]q, key_file: %[8]q}
-jetstream {store_dir: %[2]q, sync_interval: always}
+jetstream {store_dir: %[2]q, sync_interval: always, max_buffered_size: 1GB}
 cluster {
 	name: bench
 	listen: %[4]q

@@ -18,7 +18,7 @@ const (
 	manyCallers = 64
 	mebibyte    = 1 << 20
 	// Lets a new client open its connections, and a server finish with the work before.
-	warmUp = 500 * time.Millisecond
+	warmUp, pause = 2 * time.Second, 500 * time.Millisecond
 	// A system's whole turn in a round, which is mostly the writing of its keys.
 	turnLimit = time.Hour
 )
@@ -127,7 +127,7 @@ func (t trial) fill(ctx context.Context) error {
 	}
 	t.note(fillRate, float64(t.keys)/time.Since(started).Seconds())
 	// A replica beyond the last write's quorum may still be about to get it.
-	time.Sleep(warmUp)
+	time.Sleep(pause)
 	return nil
 }
 
@@ -148,7 +148,10 @@ func (t trial) run(ctx context.Context, callers int, call load.Call, report func
 		return nil
 	}
 	brief := t.plan(callers)
-	brief.Duration = min(warmUp, t.duration)
+	// One caller warms no cache, and a cold start is to stay one.
+	if brief.Duration = min(warmUp, t.duration); callers == 1 || t.cold {
+		brief.Duration = min(pause, t.duration)
+	}
 	if err := brief.Run(ctx, call).FirstError; err != nil {
 		return err
 	}
@@ -169,7 +172,7 @@ func (t trial) object(ctx context.Context) error {
 	value := make([]byte, t.objectSize*mebibyte)
 	rand.Read(value)
 	timed := func(what figure, transfer func() error) error {
-		time.Sleep(warmUp)
+		time.Sleep(pause)
 		started := time.Now()
 		err := transfer()
 		if err == nil {

@@ -7,11 +7,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/orthant/internal/cli"
+	"example.com/orthant/internal/heap"
 )
 
 func main() {
 	// Small UDP buffers only cost speed, and quic-go would say so with every command.
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true") // fails only for a bad name
+	heap.Pace()
 	os.Exit(cli.Main(rootCommand()))
 }
 
