@@ -39,13 +39,18 @@ func BenchmarkDecide(b *testing.B) {
 			Action:  Read, Key: "alice/notes.txt", List: c.list, Grants: c.grants,
 			Size: 1024, Time: time.Unix(1_800_000_000, 0), Remote: netip.MustParseAddr("127.0.0.1"),
 		}
-		b.Run(c.name, func(b *testing.B) {
-			b.ReportAllocs()
-			for b.Loop() {
-				if got := engine.Decide(b.Context(), facts); got.Allow != c.allow || got.Failed {
-					b.Fatalf("decided %+v", got)
+		for how, decide := range map[string]func() Decision{
+			"evaluated":  func() Decision { return engine.evaluate(b.Context(), &facts) },
+			"remembered": func() Decision { return engine.Decide(b.Context(), facts) },
+		} {
+			b.Run(c.name+"/"+how, func(b *testing.B) {
+				b.ReportAllocs()
+				for b.Loop() {
+					if got := decide(); got.Allow != c.allow || got.Failed {
+						b.Fatalf("decided %+v", got)
+					}
 				}
-			}
-		})
+			})
+		}
 	}
 }

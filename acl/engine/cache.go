@@ -4,10 +4,9 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"net/netip"
+	"regexp"
 	"strings"
 	"time"
-
-	"github.com/open-policy-agent/opa/v1/ast"
 
 	"example.com/orthant/acl"
 )
@@ -19,30 +18,27 @@ const cachedDecisions, longestCachedRule = 1 << 13, 256
 // are kept from it, so a decision that is remembered under the facts that it was given is exact.
 type reads struct{ key, size, exists, gateway, time, remote bool }
 
-// readsOf goes by the fields of input that the modules name. Any other use of input may read them all.
-func readsOf(modules map[string]*ast.Module) (r reads) {
-	note := func(module string, field ast.Value) {
-		name, named := field.(ast.String)
-		is := func(wanted ast.String) bool { return !named || name == wanted }
-		// The stock policy only asks which prefixes the key has, and narrow keeps those.
-		r.key = r.key || is("key") && !strings.HasPrefix(module, stockFolder)
-		r.size, r.exists, r.gateway = r.size || is("size"), r.exists || is("exists"), r.gateway || is("gateway")
-		r.time, r.remote = r.time || is("time_ns"), r.remote || is("remote")
-	}
-	for name, module := range modules {
-		var visit func(*ast.Term) bool
-		visit = func(term *ast.Term) (skipParts bool) {
-			if ref, isRef := term.Value.(ast.Ref); isRef && len(ref) > 1 && ref[0].Equal(ast.InputRootDocument) {
-				note(name, ref[1].Value)
-				ast.WalkTerms(ref[1:], visit)
-				return true
-			}
-			if term.Equal(ast.InputRootDocument) {
-				note(name, nil)
-			}
-			return false
+var (
+	inputUse = regexp.MustCompile(`\binput\b(?:\.(\w+))?`)
+	dataUse  = regexp.MustCompile(`\bdata\b(\.orthant\.custom\b)?`)
+)
+
+// readsOf goes by the text, since no rule reaches input without that word, and a walk of OPA's
+// trees leaves parts out. Where no field follows it, all may be read. So it errs only towards more.
+func readsOf(sources map[string]string) (r reads) {
+	for name, source := range sources {
+		isCustom := !strings.HasPrefix(name, stockFolder)
+		for _, use := range inputUse.FindAllStringSubmatch(source, -1) {
+			is := func(field string) bool { return use[1] == "" || use[1] == field }
+			// The stock policy only asks which of the grants cover the key, and narrow keeps that.
+			r.key = r.key || is("key") && isCustom
+			r.size, r.exists, r.gateway = r.size || is("size"), r.exists || is("exists"), r.gateway || is("gateway")
+			r.time, r.remote = r.time || is("time_ns"), r.remote || is("remote")
 		}
-		ast.WalkTerms(module, visit)
+		// A rule of the cluster's own may have the stock policy ask about another prefix.
+		for _, use := range dataUse.FindAllStringSubmatch(source, -1) {
+			r.key = r.key || use[1] == "" && isCustom
+		}
 	}
 	return r
 }

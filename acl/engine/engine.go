@@ -69,7 +69,7 @@ func compile(ctx context.Context, sources map[string]string) (*Engine, error) {
 		return nil, refusal(err)
 	}
 	decisions, err := lru.New[[sha256.Size]byte, Decision](cachedDecisions)
-	return &Engine{query, readsOf(query.Modules()), decisions}, err
+	return &Engine{query, readsOf(sources), decisions}, err
 }
 
 // capabilities leaves out the built-ins whose result is not a function of their
