@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/orthant/audit"
@@ -29,9 +30,11 @@ type change struct {
 
 // commit is changes that were decided under one state of the ledger, and stand or fall together.
 type commit struct {
+	ctx     context.Context
 	state   *ledger.State
 	changes []change
-	err     error
+	// How far a convoy has taken it.
+	logged, stored bool
 }
 
 func (c *call) keep(ctx context.Context, r, held *record.Record, event audit.Event) error {
@@ -46,30 +49,39 @@ func (r *Replica) apply(ctx context.Context, state *ledger.State, changes ...cha
 			return err
 		}
 	}
-	c := &commit{state: state, changes: changes}
-	// What takes long to write goes by itself, so that it holds up no small write.
-	if len(changes) != 1 || changes[0].r.Size > wire.InlineBody || changes[0].r.Kind == wire.Kind_KIND_CHUNK {
-		return errors.Join(r.commitAll(ctx, []*commit{c}), c.err)
+	c := &commit{ctx: ctx, state: state, changes: changes}
+	// What takes long to write goes by itself, so that small writes do not wait for it.
+	if len(changes) == 1 && changes[0].r.Size <= wire.InlineBody && changes[0].r.Kind != wire.Kind_KIND_CHUNK {
+		r.startConvoy.Do(func() { r.convoy = convoy.New(commitsAtOnce, r.commitTogether) })
+		if err := r.convoy.Join(c); err != nil || c.stored {
+			return err
+		}
 	}
-	return errors.Join(r.commits().Join(c), c.err)
+	if !c.logged {
+		if err := r.log(ctx, c); err != nil {
+			return err
+		}
+	}
+	return r.store(c)
 }
 
-func (r *Replica) commits() *convoy.Convoy[*commit] {
-	r.startCommits.Do(func() {
-		r.smallCommits = convoy.New(commitsAtOnce, func(commits []*commit) error {
-			ctx, cancel := context.WithTimeout(context.Background(), logPatience)
-			defer cancel()
-			return r.commitAll(ctx, commits)
-		})
-	})
-	return r.smallCommits
+// commitTogether fails only if the log does. Whatever else would hold up or fail the others is
+// left for its caller to finish.
+func (r *Replica) commitTogether(commits []*commit) error {
+	commits = slices.DeleteFunc(commits, func(c *commit) bool { return c.ctx.Err() != nil })
+	ctx, cancel := context.WithTimeout(context.Background(), logPatience)
+	defer cancel()
+	if err := r.log(ctx, commits...); err != nil {
+		return err
+	}
+	commits = slices.DeleteFunc(commits, func(c *commit) bool { return r.Store.IsBusy(c.changes[0].r.Key) })
+	_ = r.store(commits...) // each finds out for itself
+	return nil
 }
 
-// commitAll returns the failure of the log, which is that of all. Each commit gets its own of the store.
-func (r *Replica) commitAll(ctx context.Context, commits []*commit) error {
+func (r *Replica) log(ctx context.Context, commits ...*commit) (err error) {
 	for i, c := range commits {
 		for j, change := range c.changes {
-			var err error
 			if i == len(commits)-1 && j == len(c.changes)-1 {
 				err = r.Guard.Audit.Commit(ctx, change.event)
 			} else {
@@ -80,17 +92,14 @@ func (r *Replica) commitAll(ctx context.Context, commits []*commit) error {
 			}
 		}
 	}
-	if len(commits) > 1 && r.store(commits) == nil {
-		return nil
-	}
-	for i, c := range commits {
-		c.err = r.store(commits[i : i+1])
+	for _, c := range commits {
+		c.logged = true
 	}
 	return nil
 }
 
 // store makes all of the changes or none.
-func (r *Replica) store(commits []*commit) error {
+func (r *Replica) store(commits ...*commit) error {
 	records := make([]*record.Record, 0, len(commits))
 	for _, c := range commits {
 		for _, change := range c.changes {
@@ -109,6 +118,9 @@ func (r *Replica) store(commits []*commit) error {
 	}
 	if err != nil {
 		return err
+	}
+	for _, c := range commits {
+		c.stored = true
 	}
 	for _, stored := range records {
 		if r.recent.add(stored); r.Stored != nil && stored.Register() == wire.Register_REGISTER_VALUE {

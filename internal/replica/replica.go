@@ -44,8 +44,8 @@ type Replica struct {
 	// Denied, if set, hears of each call about a key that the policy has denied.
 	Denied func(engine.Action)
 
-	startCommits sync.Once
-	smallCommits *convoy.Convoy[*commit]
+	startConvoy sync.Once
+	convoy      *convoy.Convoy[*commit] // of small writes
 
 	meter     meter
 	absorbed  atomic.Uint64

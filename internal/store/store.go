@@ -81,6 +81,16 @@ func (s *Store) Get(key acl.Key, register wire.Register, bodyLimit int64) (*reco
 	return s.read(at, bodyLimit)
 }
 
+// IsBusy reports whether a change of a key's partition is under way just now.
+func (s *Store) IsBusy(key acl.Key) bool {
+	lock := &s.locks[overlay.PartitionOf(string(key))]
+	if !lock.TryRLock() {
+		return true
+	}
+	lock.RUnlock()
+	return false
+}
+
 // Put stores each record, with its body, unless its register holds that or a greater
 // one. They share one sync. It stores nothing if still, which runs under the
 // partitions' locks, fails. So a [Store.Scan] that starts once still would fail

@@ -159,6 +159,8 @@ func TestMovedOrAlteredBytesAreDamageAndNotForgery(t *testing.T) {
 			f.put(key, 2, large+"2")
 			name, sealed := spoil(f, oldBody)
 			faulttest.Must(t, f.db.Set(name, sealed, pebble.NoSync))
+			faulttest.Want(t, f.Scrub(at.partition), fault.Other, "damaged") // whatever the cache holds
+			f.reopen(func() {})
 			_, err := f.Get(key, values, record.MaxBody)
 			faulttest.Want(t, err, fault.Other, "damaged")
 		})
