@@ -22,7 +22,7 @@ RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -
 RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
 
 .PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
-.PHONY: demo attacks mutants test soak race race-build race-all lint fuzz generate
+.PHONY: bench bench-all demo attacks mutants test soak race race-build race-all lint fuzz generate
 
 build:
 	scripts/build.sh bin ./cmd/...
@@ -41,6 +41,13 @@ demo: build
 
 attacks: build
 	bin/attack
+
+bench: build
+	cd bench && go run . $(BENCH)
+
+bench-all: bench
+	cd bench && go run . -systems orthant-4,orthant-8,orthant-16,circuits,gateway -work get,put,latency,object
+	cd bench && go run . -systems orthant-4 -keys 1000000 -cold -work get,get-one,put,latency
 
 mutants:
 	go run ./internal/attack/mutants

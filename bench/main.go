@@ -31,7 +31,8 @@ type settings struct {
 
 func main() {
 	log.SetFlags(0)
-	heap.Pace() // as peer does, so all clients and servers have one setting
+	// The rivals and all clients get the headroom that peer gives itself, and never less than Go's default.
+	heap.Pace(100)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, os.Args[1:])
 	if stop(); err != nil {

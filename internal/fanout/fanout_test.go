@@ -91,3 +91,31 @@ func TestAskEndsWithItsContext(t *testing.T) {
 		}
 	})
 }
+
+func TestGatherAbandonsCallsWhenTimeIsUpOrTheLoopIsLeft(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var abandoned []pki.Name
+		begin := func(peer pki.Name, answer func(string, error)) func() {
+			if peer == "quick" {
+				answer("", nil)
+				return nil
+			}
+			return func() {
+				abandoned = append(abandoned, peer)
+				answer("", context.Canceled)
+			}
+		}
+		for range fanout.Gather(t.Context(), fanout.All([]pki.Name{"quick", "left"}), begin) {
+			break
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		var heard []pki.Name
+		for answer := range fanout.Gather(ctx, fanout.Plan{Peers: []pki.Name{"late", "later"}, Eager: 1, Patience: never}, begin) {
+			heard = append(heard, answer.Peer)
+		}
+		if got := fmt.Sprint(abandoned, heard); got != "[left late later] [late later]" {
+			t.Errorf("abandoned and heard: %s", got)
+		}
+	})
+}

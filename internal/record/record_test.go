@@ -26,7 +26,7 @@ func TestValueSaysWhatItsWriterSigned(t *testing.T) {
 		Writer: "bob", WriterKey: c.bob.Identity().Key, SHA256: sha256.Sum256(value.Body), Size: 5,
 		ContentType: "text/plain", Time: signedAt, Content: record.Content{Size: 5, SHA256: sha256.Sum256(value.Body)},
 	}
-	if r.Header != want || !r.Whole() || r.Digest() != signed.Digest() || record.StampOf(r.Stamp.Wire()) != r.Stamp {
+	if *r.Header != want || !r.Whole() || r.Digest() != signed.Digest() || record.StampOf(r.Stamp.Wire()) != r.Stamp {
 		t.Errorf("got %+v, want %+v", r.Header, want)
 	}
 }

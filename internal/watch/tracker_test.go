@@ -40,7 +40,7 @@ func newBench(t *testing.T) *bench {
 
 // value is unsigned, which the tracker leaves to its caller.
 func (b *bench) value(key acl.Key, counter uint64) Event {
-	return Event{Record: &record.Record{Header: record.Header{Key: key, Kind: wire.Kind_KIND_VALUE, Stamp: record.Stamp{Counter: counter}, Time: b.now}}}
+	return Event{Record: &record.Record{Header: &record.Header{Key: key, Kind: wire.Kind_KIND_VALUE, Stamp: record.Stamp{Counter: counter}, Time: b.now}}}
 }
 
 func (b *bench) hear(e Event, peers ...pki.Name) {

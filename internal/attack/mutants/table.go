@@ -15,7 +15,7 @@ func mutants() []mutant {
 		{"false-failure-report", "internal/ledger/failure.go", "return max(2, s.current.Liars+1)", "return 1"},
 		{"replayed-handshake", "auth/handshake.go", "return h.checkSignature(responsePurpose, signed, response.Signature)", "return nil"},
 		{"version-downgrade", "auth/handshake.go", "if slices.Contains(offered, version) {", "if true {"},
-		{"forged-record", "internal/record/verify.go", "if err := registry.Trust().CheckSignature(key, purpose, message, signature); err != nil {", "if err := error(nil); err != nil {"},
+		{"forged-record", "internal/record/verify.go", "if err := registry.CheckSignature(key, purpose, message, signature); err != nil {", "if err := error(nil); err != nil {"},
 		{"huge-counter", "internal/replica/vouch.go", "return counter > uint64(max(time.Now().UnixMicro(), 0))", "return counter == 0 && time.Now().IsZero()"},
 		{"call-flood", "internal/guard/limits.go", "if lane == transport.Control {\n\t\treturn g.take(caller, Control, 1+size/controlUnit)", "if true {\nreturn nil"},
 		{"amplified-search", "internal/search/flood.go", "if _, known := s.seen[id]; known {", "if _, known := s.seen[id]; known && len(message) == 0 {"},
