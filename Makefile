@@ -9,7 +9,7 @@ FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster content coordinator discovery enroll fanout feed ledger scorebook store)
+	$(addprefix ./internal/,caserver cluster content convoy coordinator crew discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
 SAMPLED = ./client $(addprefix ./internal/,gateway quorum)
 CLUSTERED = $(SAMPLED) $(addprefix ./internal/,listing node repair replica watch)
@@ -22,7 +22,7 @@ RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -
 RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
 
 .PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
-.PHONY: bench bench-all demo attacks mutants test soak race race-build race-all lint fuzz generate
+.PHONY: bench bench-all bench-check demo attacks mutants test soak race race-build race-all lint fuzz generate
 
 build:
 	scripts/build.sh bin ./cmd/...
@@ -43,11 +43,14 @@ attacks: build
 	bin/attack
 
 bench: build
-	cd bench && go run . $(BENCH)
+	cd bench && go run .
 
 bench-all: bench
-	cd bench && go run . -systems orthant-4,orthant-8,orthant-16,circuits,gateway -work get,put,latency,object
-	cd bench && go run . -systems orthant-4 -keys 1000000 -cold -work get,get-one,put,latency
+	cd bench && go run . -rounds 1 -systems orthant-4,orthant-8,orthant-16,circuits,gateway -work get,put,latency,object
+	cd bench && go run . -rounds 1 -systems orthant-4 -keys 1000000 -cold -work get,get-one,put,latency
+
+bench-check: $(LINTER)
+	cd bench && go mod tidy -diff && go vet ./... && ../$(LINTER) run && go test -vet=off ./...
 
 mutants:
 	go run ./internal/attack/mutants
