@@ -31,8 +31,7 @@ type settings struct {
 
 func main() {
 	log.SetFlags(0)
-	// The rivals and all clients get the headroom that peer gives itself, and never less than Go's default.
-	heap.Pace(100)
+	heap.Pace() // as peer does. It suits the rivals too: at Go's default NATS reads an object half as fast
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, os.Args[1:])
 	if stop(); err != nil {

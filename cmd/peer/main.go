@@ -13,7 +13,7 @@ import (
 func main() {
 	// Small UDP buffers only cost speed, and quic-go would say so with every command.
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true") // fails only for a bad name
-	heap.Pace(heap.Lean)
+	heap.Pace()
 	os.Exit(cli.Main(rootCommand()))
 }
 

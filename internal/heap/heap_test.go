@@ -21,8 +21,8 @@ func awaitPercent(t *testing.T, least, most uint64) {
 
 func TestThePaceFollowsTheHeap(t *testing.T) {
 	t.Setenv("GOGC", "")
-	Pace(Lean)
-	for size, most := range map[int]uint64{2 * headroom: 50, 4 * headroom: Lean} {
+	Pace()
+	for size, most := range map[int]uint64{2 * headroom: 50, 4 * headroom: leastPercent} {
 		held := make([]byte, size)
 		awaitPercent(t, most-5, most)
 		runtime.KeepAlive(held)
