@@ -111,6 +111,9 @@ func (r results) describe(system string, what figure) string {
 		return ""
 	}
 	values := r[cell{system, what}]
+	if len(values) == 1 {
+		return what.format(median)
+	}
 	return fmt.Sprintf("%s (%s to %s)", what.format(median), what.format(slices.Min(values)), what.format(slices.Max(values)))
 }
 

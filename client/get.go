@@ -1,7 +1,6 @@
 package client
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"time"
@@ -24,8 +23,7 @@ func (c *Client) Get(ctx context.Context, key string) ([]byte, Info, error) {
 	case err != nil:
 		return nil, Info{}, err
 	case !found.Content.InManifest():
-		// A write-back may still be sending the record's own bytes.
-		return bytes.Clone(found.Wire().GetBody()), c.describe(found, op.List()), nil
+		return found.Wire().GetBody(), c.describe(found, op.List()), nil
 	case found.Content.Size > maxGet:
 		return nil, Info{}, fault.Invalid.Errorf("%q has %d bytes, and Get holds up to %d GiB", key, found.Content.Size, maxGet>>30).WithHint("use Open")
 	}

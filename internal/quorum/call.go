@@ -27,7 +27,7 @@ func (o *Operation) starter(ctx context.Context, q question, t *tally, peers []p
 	release = func() {}
 	switch {
 	case q.stores:
-		shared := encode(false) // a body is copied once, and not for each replica
+		shared := encode(false) // now, so that no call which outlives the round reads the record
 		ask, release = o.outliving(ctx, len(peers), q.size, func(ctx context.Context, peer pki.Name) (*wire.KeyReply, error) {
 			return o.call(ctx, peer, shared)
 		})
