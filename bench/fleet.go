@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
 	"os/exec"
@@ -103,29 +102,6 @@ func (f *fleet) stop(signal os.Signal) {
 		overdue.Stop()
 		s.process = nil
 	}
-}
-
-// restartCold leaves nothing of the servers' data in memory, theirs or the kernel's.
-func (f *fleet) restartCold() error {
-	f.stop(syscall.SIGTERM)
-	err := filepath.WalkDir(f.dir, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.Type().IsRegular() {
-			return err
-		}
-		return evict(path)
-	})
-	for _, s := range f.servers {
-		err = errors.Join(err, s.start())
-	}
-	return err
-}
-
-func evict(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close())
 }
 
 // peakMemory returns the most bytes that any one server has had resident.

@@ -75,7 +75,9 @@ func (g *gateway) connect(ctx context.Context) (*caller, error) {
 	c.getObject = func(ctx context.Context, key string, into io.Writer) error {
 		return call(ctx, http.MethodGet, keys+key, nil, into)
 	}
-	c.put = func(ctx context.Context, key string, value []byte) error { return c.putObject(ctx, key, bytes.NewReader(value)) }
+	c.put = func(ctx context.Context, key string, value []byte) error {
+		return c.putObject(ctx, key, bytes.NewReader(value))
+	}
 	c.get = func(ctx context.Context, key string) ([]byte, error) {
 		var value bytes.Buffer
 		err := c.getObject(ctx, key, &value)

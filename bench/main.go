@@ -75,9 +75,9 @@ func parse(args []string) (s settings, err error) {
 	workList := flags.String("work", strings.Join(workNames(), ","), "what to measure")
 	flags.IntVar(&s.rounds, "rounds", 3, "how often each system runs")
 	flags.IntVar(&s.keys, "keys", 10_000, "how many keys there are")
-	flags.DurationVar(&s.duration, "duration", 5*time.Second, "of each measurement of small values")
+	flags.DurationVar(&s.duration, "duration", 3*time.Second, "of each measurement of small values")
 	flags.Int64Var(&s.objectSize, "object", 256, "the large value's size, in MiB")
-	flags.BoolVar(&s.cold, "cold", false, "restart the servers once the keys are written, with their files out of the page cache")
+	flags.BoolVar(&s.cold, "cold", false, "restart the servers once the keys are written, and take their files out of the page cache")
 	flags.StringVar(&s.bin, "bin", "../bin", "the directory that has ca and peer")
 	flags.StringVar(&s.dir, "dir", os.TempDir(), "where the servers keep their data, which should be a real disk")
 	if err := flags.Parse(args); err != nil {

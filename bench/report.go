@@ -12,6 +12,8 @@ type figure string
 
 const (
 	fillRate    figure = "first put of each key, a second"
+	restartRate figure = "linearizable get just after a restart, a second"
+	restartTime figure = "from a restart until the servers are quiet, s"
 	putRate     figure = "put, 64 callers, a second"
 	putTail     figure = "put, 64 callers, 99th percentile, ms"
 	getRate     figure = "linearizable get, 64 callers, a second"
@@ -27,7 +29,9 @@ const (
 )
 
 func figures() []figure {
-	return []figure{fillRate, putRate, putTail, getRate, getTail, oneRate, oneTail, putLatency, getLatency, commandTime, objectPut, objectGet, peakMemory}
+	return []figure{
+		fillRate, restartRate, restartTime, putRate, putTail, getRate, getTail, oneRate, oneTail, putLatency, getLatency, commandTime, objectPut, objectGet, peakMemory,
+	}
 }
 
 func (f figure) lessIsBetter() bool { return strings.HasSuffix(string(f), "ms") || f == peakMemory }

@@ -80,8 +80,8 @@ func measure(ctx context.Context, s settings, sys system, note func(figure, floa
 		return fmt.Errorf("fill: %w", err)
 	}
 	if s.cold {
-		if err := servers.restartCold(); err != nil {
-			return err
+		if err := coldStart(ctx, servers, try, note); err != nil {
+			return fmt.Errorf("cold start: %w", err)
 		}
 	}
 	for _, w := range works() {
@@ -95,6 +95,25 @@ func measure(ctx context.Context, s settings, sys system, note func(figure, floa
 	peak, err := servers.peakMemory()
 	note(peakMemory, float64(peak)/mebibyte)
 	return err
+}
+
+// coldStart measures the time just after a restart, and leaves the servers quiet and their files uncached.
+func coldStart(ctx context.Context, servers *fleet, try func(func(trial, context.Context) error) error, note func(figure, float64)) error {
+	if err := servers.restartCold(); err != nil {
+		return err
+	}
+	started := time.Now()
+	err := try(func(t trial, ctx context.Context) error {
+		return t.run(ctx, manyCallers, reading(t.get), func(result load.Result) { note(restartRate, result.Rate()) })
+	})
+	if err == nil {
+		err = servers.awaitQuiet(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	note(restartTime, time.Since(started).Seconds())
+	return servers.evict()
 }
 
 func (s settings) plan(callers int) load.Plan {
