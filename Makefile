@@ -11,10 +11,7 @@ SEEDS = 10
 CONCURRENT = ./audit ./reputation ./transport \
 	$(addprefix ./internal/,caserver cluster content convoy coordinator crew discovery enroll fanout feed ledger scorebook store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
-SAMPLED = ./client $(addprefix ./internal/,gateway quorum)
-CLUSTERED = $(SAMPLED) $(addprefix ./internal/,listing node repair replica watch)
-# Between them these share, swap, list, watch and serve HTTPS.
-SAMPLE = TestGrantsAtOnce|TestPutKeepsNoHold|TestALiarCannotSteer|TestKeysArrive|TestAWatchFollows|TestRanges
+CLUSTERED = ./client $(addprefix ./internal/,gateway listing node quorum repair replica watch)
 # These relay, flood, copy, leave, revoke, check, quarantine and witness.
 WIDE_SAMPLE = TestAFlood|TestARemoved|TestAWiped|TestCircuits|TestRevocationEnds|TestAQuarantinedPeer|TestAPeerThatKeepsRecords|TestTheCAAndAGateway|TestRetentionLeaves
 # The race detector would spend most of its time on pure arithmetic. The tag keeps Pebble's C code out, as in the programs.
@@ -22,7 +19,7 @@ RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -
 RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
 
 .PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
-.PHONY: bench bench-all bench-check demo attacks mutants test soak race race-build race-all lint fuzz generate
+.PHONY: bench bench-all bench-check demo attacks mutants test soak race race-all lint fuzz generate
 
 build:
 	scripts/build.sh bin ./cmd/...
@@ -71,10 +68,6 @@ soak:
 
 race:
 	$(RACE) $(CONCURRENT)
-	$(RACE) -run '$(SAMPLE)' $(SAMPLED)
-
-race-build:
-	CGO_ENABLED=1 go build $(RACE_FLAGS) ./internal/testnet
 
 race-all:
 	$(RACE) -timeout 0 $(CONCURRENT) $(CLUSTERED)

@@ -65,9 +65,9 @@ func signTogether(writer *pki.Credential, purpose pki.Purpose, records []*Record
 	}
 	size, root := uint32(len(records)), level[0] //nolint:gosec // they are a few
 	signature, err := writer.Sign(purpose, signedTree(size, root))
-	for i := range size {
-		if records[i].signed.Signature = signature; size > 1 {
-			records[i].signed.Batch = &wire.Batch{Size: size, Index: i, Root: root[:], Path: paths[i]}
+	for i, r := range records {
+		if r.signed.Signature = signature; size > 1 {
+			r.signed.Batch = &wire.Batch{Size: size, Index: uint32(i), Root: root[:], Path: paths[i]}
 		}
 	}
 	return err
