@@ -28,6 +28,7 @@ import (
 	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/keyfile"
 	"example.com/orthant/internal/loghost"
 	"example.com/orthant/internal/quorum"
 	"example.com/orthant/internal/witness"
@@ -45,6 +46,12 @@ var (
 	ErrConflict    error = fault.Conflict    // a condition failed, and no value was changed
 	ErrUnverified  error = fault.Unverified  // a signature or hash is wrong
 )
+
+// ErrLocked matches, as [ErrDenied] does, when a keyset has a passphrase and none was given.
+var ErrLocked = keyfile.ErrLocked
+
+// Hint returns a likely fix for an error of this package, or "".
+func Hint(err error) string { return fault.Hint(err) }
 
 const (
 	// An enrolment does not wait long for a cluster that may not be running yet.
@@ -98,7 +105,7 @@ func Open(ctx context.Context, config Config) (*Client, error) {
 	if err := config.check(); err != nil {
 		return nil, abandon(config, err)
 	}
-	credential, err := enroll.Open(ctx, config.Dir, config.Passphrase)
+	credential, err := config.credential(ctx)
 	if err != nil {
 		return nil, abandon(config, err)
 	}

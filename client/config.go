@@ -1,12 +1,15 @@
 package client
 
 import (
+	"context"
 	"log/slog"
 	"net"
 	"slices"
 
 	"example.com/orthant/internal/cluster"
+	"example.com/orthant/internal/enroll"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/pki"
 )
 
 // Config says who a client is.
@@ -16,6 +19,8 @@ type Config struct {
 	Dir string
 	// Passphrase unlocks the keyset, if it was enrolled with one.
 	Passphrase string
+	// Keyset, from [Unlock] of the same Dir, takes the place of Passphrase.
+	Keyset *Keyset
 	// Peers are addresses, as HOST:PORT, of which one must answer. A host name stands
 	// for all its addresses. Without them the client goes by what it learned before, or
 	// asks the CA.
@@ -76,4 +81,16 @@ func (c Config) check() error {
 		}
 	}
 	return nil
+}
+
+func (c Config) credential(ctx context.Context) (*pki.Credential, error) {
+	if c.Keyset == nil {
+		return enroll.Open(ctx, c.Dir, c.Passphrase)
+	}
+	// The certificate may have been renewed since the unlocking.
+	current, err := c.Keyset.credential.Reload(c.Dir)
+	if err != nil {
+		return nil, err
+	}
+	return enroll.Ready(ctx, c.Dir, current)
 }

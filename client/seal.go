@@ -8,6 +8,7 @@ import (
 	"example.com/orthant/acl"
 	"example.com/orthant/internal/content"
 	"example.com/orthant/internal/fault"
+	"example.com/orthant/internal/ledger"
 	"example.com/orthant/internal/record"
 	"example.com/orthant/pki"
 )
@@ -36,17 +37,22 @@ func (c *Client) recipientsOf(key acl.Key, list acl.List) ([]content.Recipient, 
 	slices.Sort(names)
 	var recipients []content.Recipient
 	for _, name := range slices.Compact(names) {
-		reader, _ := state.Identity(name)
-		switch encryptionKey := state.EncryptionKey(name); {
-		case name == c.view.Name(): // who may not be in the ledger yet
-			recipients = append(recipients, content.Recipient{Name: name, EncryptionKey: c.view.Self().Keys().EncryptionKey()})
-		case encryptionKey != nil && !c.view.Revokes(reader.Key):
-			recipients = append(recipients, content.Recipient{Name: name, EncryptionKey: encryptionKey})
-		case name == key.Owner() && !state.Knows(name):
+		if recipient, found := c.recipient(state, name); found {
+			recipients = append(recipients, recipient)
+		} else if name == key.Owner() && !state.Knows(name) {
 			return nil, notEnrolled(name)
 		}
 	}
 	return recipients, content.CheckRecipients(recipients)
+}
+
+func (c *Client) recipient(state *ledger.State, name pki.Name) (_ content.Recipient, found bool) {
+	if name == c.view.Name() { // who may not be in the ledger yet
+		return content.Recipient{Name: name, EncryptionKey: c.view.Self().Keys().EncryptionKey()}, true
+	}
+	reader, _ := state.Identity(name)
+	encryptionKey := state.EncryptionKey(name)
+	return content.Recipient{Name: name, EncryptionKey: encryptionKey}, encryptionKey != nil && !c.view.Revokes(reader.Key)
 }
 
 func nameIn(entry acl.Entry) (_ pki.Name, single bool) {

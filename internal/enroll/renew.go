@@ -33,6 +33,11 @@ func Open(ctx context.Context, dir, passphrase string) (*pki.Credential, error) 
 	if err != nil {
 		return nil, err
 	}
+	return Ready(ctx, dir, self)
+}
+
+// Ready is [Open] for a credential that has been loaded from dir.
+func Ready(ctx context.Context, dir string, self *pki.Credential) (*pki.Credential, error) {
 	k, err := Keep(dir, self)
 	if err != nil {
 		return nil, err

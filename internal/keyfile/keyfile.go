@@ -5,6 +5,7 @@ package keyfile
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"github.com/tink-crypto/tink-go/v2/insecurecleartextkeyset"
@@ -18,6 +19,9 @@ import (
 )
 
 const version = 1
+
+// ErrLocked matches the refusal to read a file without the passphrase that it has.
+var ErrLocked = errors.New("protected by a passphrase")
 
 // Keysets holds keysets by the name of their use.
 type Keysets map[string]*keyset.Handle
@@ -98,7 +102,7 @@ func decode(path, text, passphrase string, uses []string) (Keysets, error) {
 	var wrapper tink.AEAD
 	if doc.Argon2id != nil {
 		if passphrase == "" {
-			return nil, fault.Denied.Errorf("%s is protected by a passphrase", path).WithHint("give it with --passphrase-file")
+			return nil, fault.Denied.Errorf("%s is %w", path, ErrLocked).WithHint("give it with --passphrase-file")
 		}
 		if wrapper, err = doc.Argon2id.derive(passphrase); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)

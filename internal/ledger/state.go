@@ -9,6 +9,7 @@
 package ledger
 
 import (
+	"iter"
 	"crypto/sha256"
 	"slices"
 
@@ -126,6 +127,15 @@ func (s *State) Grants(key acl.Key) []acl.Grant {
 		return false
 	})
 	return grants
+}
+
+// AllGrants yields every grant, in byte order of the prefixes.
+func (s *State) AllGrants() iter.Seq[acl.Grant] {
+	return func(yield func(acl.Grant) bool) {
+		s.grants.Root().Walk(func(prefix []byte, list acl.List) (stop bool) {
+			return !yield(acl.Grant{Prefix: acl.Prefix(prefix), List: list})
+		})
+	}
 }
 
 // Epoch counts the layouts that have been proposed or committed.
