@@ -35,8 +35,8 @@ func BenchmarkAuditTrail(b *testing.B) {
 
 func auditTrail(b *testing.B, events int) (peaks map[string]int64) {
 	c := startCluster(b, 2)
-	c.enrol("auditor", "auditor")
-	faulttest.Must(b, c.peers[1].signal(syscall.SIGTERM))
+	c.Enrol("auditor", "auditor")
+	faulttest.Must(b, c.Peers[1].Signal(syscall.SIGTERM))
 	self, err := pki.Load(c.path("p1"), "", time.Now())
 	faulttest.Must(b, err)
 	log, err := audit.Open(c.path("p1", "data", "audit"), self)
@@ -52,7 +52,7 @@ func auditTrail(b *testing.B, events int) (peaks map[string]int64) {
 		}
 	}
 	faulttest.Must(b, log.Close())
-	c.startPeer(1, "")
+	c.StartPeer(1, "")
 	c.await("the segments to be packed", func() bool {
 		time.Sleep(time.Second)
 		return c.run("ls p1/data/audit/*.jsonl | wc -l") == "1\n"
@@ -72,15 +72,15 @@ func auditTrail(b *testing.B, events int) (peaks map[string]int64) {
 	} {
 		began := time.Now()
 		command := c.start("peer audit " + step.args)
-		faulttest.Must(b, command.wait())
+		faulttest.Must(b, command.Wait())
 		b.ReportMetric(time.Since(began).Seconds(), step.name+"-s")
-		if output := disktest.Read(b, command.log); !strings.Contains(output, step.want) {
+		if output := disktest.Read(b, command.Log); !strings.Contains(output, step.want) {
 			b.Errorf("%s printed %s", step.name, output)
 		}
 		peaks[step.name] = reportPeak(b, step.name, auditBound, command)
 	}
-	_ = c.peers[1].signal(syscall.SIGKILL) // only a process that has ended tells its peak
-	peaks["peer"] = reportPeak(b, "peer", auditBound, c.peers[1])
+	_ = c.Peers[1].Signal(syscall.SIGKILL) // only a process that has ended tells its peak
+	peaks["peer"] = reportPeak(b, "peer", auditBound, c.Peers[1])
 	b.ReportMetric(0, "ns/op")
 	return peaks
 }

@@ -35,7 +35,7 @@ func (s *shell) warned(status int, line string, things ...string) {
 func TestBackupAndRestore(t *testing.T) {
 	t.Parallel()
 	old := startCluster(t, 4)
-	old.enrol("carol", "client")
+	old.Enrol("carol", "client")
 	old.run(`export ORTHANT_DIR=alice; head -c 2500000 /dev/urandom > film
 		peer grant alice/d/b --prefix --writers bob; peer grant alice/d/bare --readers bob
 		echo odd | peer put alice/d/a//b --content-type text/plain
@@ -86,7 +86,7 @@ func TestBackupAndRestore(t *testing.T) {
 		c.warned(0, fmt.Sprintf("%s --root %s/root.crt --old-dir %[2]s", restore, old.path("alice")), "carol is not enrolled")
 		isRestored(c.shell)
 		c.refused(3, "not found", "peer get --dir alice alice/outside")
-		c.enrol("carol", "client")
+		c.Enrol("carol", "client")
 		c.run("peer grant --dir alice alice/d/secret --readers carol; peer get --dir carol alice/d/secret | cmp - " + old.path("film"))
 	})
 }
@@ -125,11 +125,11 @@ func TestTheDocumentedBackupOfACA(t *testing.T) {
 	}
 	c := startCluster(t, 1)
 	c.run("ca token --dir ca carol --role client > token")
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 	c.run(steps[0][1])
-	c.ca = c.serve("ca serve --dir ca", "is serving")
+	c.CA = c.serve("ca serve --dir ca", "is serving")
 	c.run("peer enroll --dir carol --token-file token; echo kept | peer put --dir carol carol/a --readers '*'")
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 
 	c.run("rm -r ca")
 	unpack, serve, _ := strings.Cut(steps[1][1], "ca serve")
@@ -137,7 +137,7 @@ func TestTheDocumentedBackupOfACA(t *testing.T) {
 	c.serve("ca serve"+serve, "is serving")
 	c.await("the ca's ledger", func() bool { return strings.Contains(disktest.Read(t, c.path("ca/cluster/ledger")), "carol") })
 	c.refused(4, "token", "peer enroll --dir thief --token-file token")
-	c.enrol("dave", "client")
+	c.Enrol("dave", "client")
 	c.want("peer get --dir dave carol/a; peer get --dir carol carol/a", "kept\nkept\n")
 	c.await("carol is recalled", func() bool {
 		return regexp.MustCompile(`carol +client +recalled`).MatchString(c.run("ca list --dir ca"))

@@ -21,12 +21,12 @@ func TestOpenSSLRejectsWhatIsRevoked(t *testing.T) {
 		t.Skip("there is no openssl")
 	}
 	c := startCluster(t, 0)
-	c.enrol("alice", "client")
+	c.Enrol("alice", "client")
 	// Under the first issuer, a later one, and a later root.
 	for i, rotation := range []string{"true", "ca rotate --dir ca", "ca rotate --dir ca --root"} {
 		name := fmt.Sprint("user", i)
 		c.run(rotation + "; peer renew --dir alice")
-		c.enrol(name, "client")
+		c.Enrol(name, "client")
 		c.run("ca crl --dir ca > crl.pem; " + fmt.Sprintf(checkWithOpenSSL, name))
 		c.run(fmt.Sprintf("cp -r %s before%d; peer renew --dir %[1]s; ca revoke --dir ca %[1]s --reason keyCompromise; ca crl --dir ca > crl.pem", name, i))
 		for _, dir := range []string{name, fmt.Sprint("before", i)} {
@@ -44,8 +44,8 @@ func TestRevokingAndReplacing(t *testing.T) {
 	c.run("echo kept | peer put --dir bob bob/a; ca crl --dir ca > old.pem")
 	watch := c.serve("peer watch --dir bob bob/", "watching")
 	c.run("ca revoke --dir ca bob")
-	if _ = watch.wait(); watch.state.ExitCode() != 4 {
-		t.Errorf("the watch ended with %v", watch.err)
+	if _ = watch.Wait(); watch.State.ExitCode() != 4 {
+		t.Errorf("the watch ended with %v", watch.Err)
 	}
 	c.refused(4, "bob has been revoked", "peer get --dir bob bob/a")
 	c.refused(4, "bob has been revoked", "peer renew --dir bob")
@@ -53,7 +53,7 @@ func TestRevokingAndReplacing(t *testing.T) {
 	c.run(`peer enroll --dir bob2 --token "$(ca token --dir ca bob --role client --replace)"`)
 	c.want("peer get --dir bob2 bob/a", "kept\n")
 
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 	if _, stderr, status := c.try("ca revoke --dir ca bob"); status != 0 || !strings.Contains(stderr, "push-crl") {
 		t.Errorf("with no server, ca revoke has status %d and says %q", status, stderr)
 	}
@@ -71,7 +71,7 @@ func TestAMachineThatNeverReachesTheCA(t *testing.T) {
 	c.refused(2, "has made no request", "peer enroll --dir dave --reply reply")
 	c.run("peer enroll --dir dave --request dave --root ca/root.crt > other")
 	c.refused(4, "another keyset", "peer enroll --dir dave --reply reply", "dave")
-	c.run("peer enroll --dir carol --reply reply; echo offline | peer put --dir carol carol/a --peers " + c.addresses[0])
+	c.run("peer enroll --dir carol --reply reply; echo offline | peer put --dir carol carol/a --peers " + c.Addresses[0])
 	c.refused(2, "names no ca", "peer renew --dir carol")
 
 	before := c.run("cat p0/identity.crt")
@@ -98,7 +98,7 @@ func TestAShortCommandRenewsOnHearingOfARotation(t *testing.T) {
 	}
 
 	// With the CA off, a list that retires its pusher must change nothing.
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 	c.run("ca rotate --dir ca --grace 0s 2> /dev/null; ca crl --dir ca > list")
 	c.refused(4, "would shut out alice", "peer cluster push-crl --dir alice list")
 	c.want("peer get --dir alice alice/a", "kept\n")
@@ -128,7 +128,7 @@ func TestTheDoctor(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 	c.run(`peer enroll --dir brief --token "$(ca token --dir ca brief --role client --cert-ttl 8s)"`)
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 	if want[3] = "ca warning"; !slices.Equal(findings(), want) {
 		t.Errorf("with no ca: %q", findings())
 	}
@@ -150,10 +150,10 @@ func TestRacingEnrolmentsYieldOneCertificateAcrossACrash(t *testing.T) {
 		enrol := func(rival int) string { return fmt.Sprintf("peer enroll --dir %s-%d --token-file token", name, rival) }
 		rivals := []*server{c.start(enrol(0)), c.start(enrol(1))}
 		time.Sleep(time.Duration(round*round) * 2 * time.Millisecond)
-		_ = c.ca.signal(syscall.SIGKILL) // it ends with an error
-		c.ca = c.serve("ca serve --dir ca", "is serving")
+		_ = c.CA.Signal(syscall.SIGKILL) // it ends with an error
+		c.CA = c.serve("ca serve --dir ca", "is serving")
 		for i, rival := range rivals {
-			if rival.wait() != nil {
+			if rival.Wait() != nil {
 				c.try(enrol(i))
 			}
 		}

@@ -32,7 +32,7 @@ func fields(t testing.TB, object, names string) map[string]string {
 func TestCommands(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 2)
-	c.enrol("auditor", "auditor")
+	c.Enrol("auditor", "auditor")
 	c.run("head -c 300000 /dev/urandom > file; peer put --dir alice alice/a file --readers bob,group:staff")
 	c.run("peer get --dir bob alice/a | cmp - file; ORTHANT_DIR=bob peer get alice/a -o copy; cmp copy file")
 
@@ -81,7 +81,7 @@ func TestCommands(t *testing.T) {
 func TestAKeyCannotCommandATerminal(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	c.enrol("auditor", "auditor")
+	c.Enrol("auditor", "auditor")
 	const key = ` "$(printf 'alice/\033[2J\nx')"`
 	c.run("echo x | peer put --dir alice" + key)
 	for _, line := range []string{
@@ -101,7 +101,7 @@ func TestDevSaysWhatToTypeAndKeepsItsDirectory(t *testing.T) {
 	const dir = `"it's here"`
 	dev := s.serve("peer dev --size 5 --dir "+dir, "Ctrl-C")
 	var typed string
-	for line := range strings.Lines(disktest.Read(t, dev.log)) {
+	for line := range strings.Lines(disktest.Read(t, dev.Log)) {
 		if strings.HasPrefix(line, "  ") {
 			typed += s.run(line)
 		}
@@ -111,7 +111,7 @@ func TestDevSaysWhatToTypeAndKeepsItsDirectory(t *testing.T) {
 	}
 	s.refused(1, "in use", "peer dev --dir "+dir)
 	s.refused(2, "holds other files", "peer dev --dir "+dir+"/alice", "it's here/alice")
-	faulttest.Must(t, dev.signal(os.Interrupt))
+	faulttest.Must(t, dev.Signal(os.Interrupt))
 
 	s.serve("peer dev --size 1 --dir "+dir, "A cluster of 5")
 	s.want("peer get --dir "+dir+"/bob alice/greeting", "hello\n")
@@ -121,5 +121,5 @@ func TestDevLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
 	s := newShell(t)
 	defer disktest.Unchanged(t, s.dir)()
-	faulttest.Must(t, s.serve(`env TMPDIR="$PWD" peer dev --size 1`, s.dir).signal(syscall.SIGTERM))
+	faulttest.Must(t, s.serve(`env TMPDIR="$PWD" peer dev --size 1`, s.dir).Signal(syscall.SIGTERM))
 }

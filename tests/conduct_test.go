@@ -9,7 +9,7 @@ import (
 func TestTheConductCommands(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	c.enrol("admin", "admin")
+	c.Enrol("admin", "admin")
 	c.run("echo a | peer put --dir alice alice/a")
 	score := fields(t, c.run("peer reputation --dir admin --subject alice --json"),
 		"observer subject score tier reason offences evidence checks_passed checks_unsettled")
@@ -37,9 +37,9 @@ func TestTheConductCommands(t *testing.T) {
 	}
 
 	c.refused(5, "alice would be over its quota", "echo b | peer put --dir alice alice/b")
-	_ = c.peers[0].signal(syscall.SIGKILL) // it ends with an error
-	c.startPeer(0, "")
-	c.awaitHealth()
+	_ = c.Peers[0].Signal(syscall.SIGKILL) // it ends with an error
+	c.StartPeer(0, "")
+	c.AwaitHealth()
 	c.refused(5, "alice would be over its quota", "echo b | peer put --dir alice alice/b")
 	c.run("echo b | peer put --dir alice alice/a")
 }

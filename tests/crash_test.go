@@ -34,7 +34,7 @@ func (c *cluster) open(name string) *client.Client {
 func TestKillingEveryPeerLosesNoAcknowledgedWrite(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 4)
-	c.enrol("auditor", "auditor")
+	c.Enrol("auditor", "auditor")
 	alice := c.open("alice")
 	var acknowledged sync.Map // of keys
 	var count atomic.Int64
@@ -54,14 +54,14 @@ func TestKillingEveryPeerLosesNoAcknowledgedWrite(t *testing.T) {
 		}
 		enough := count.Load() + writesPerCrash
 		c.await("writes", func() bool { return count.Load() >= enough })
-		for _, peer := range c.peers {
-			faulttest.Must(t, peer.process.Signal(syscall.SIGKILL))
+		for _, peer := range c.Peers {
+			faulttest.Must(t, peer.Process.Signal(syscall.SIGKILL))
 		}
 		stop()
 		writing.Wait()
-		for i, peer := range c.peers {
-			<-peer.ended
-			c.startPeer(i, "")
+		for i, peer := range c.Peers {
+			<-peer.Ended
+			c.StartPeer(i, "")
 		}
 	}
 
@@ -76,7 +76,7 @@ func TestKillingEveryPeerLosesNoAcknowledgedWrite(t *testing.T) {
 			t.Fatalf("%s has %d bytes, and is in %d logs: %v", key, len(value), logged[key], err)
 		}
 	}
-	if verdicts := c.run("peer audit verify --dir auditor"); strings.Count(verdicts, "the log was not closed") != crashes*len(c.peers) {
+	if verdicts := c.run("peer audit verify --dir auditor"); strings.Count(verdicts, "the log was not closed") != crashes*len(c.Peers) {
 		t.Errorf("the verdicts are %s", verdicts)
 	}
 	t.Logf("%d acknowledged writes survived %d crashes", count.Load(), crashes)

@@ -51,8 +51,8 @@ func stallTransfers(s *shell) (finish func()) {
 	return func() {
 		<-overdue
 		faulttest.Must(s.t, gate.Close())
-		faulttest.Must(s.t, put.wait())
-		faulttest.Must(s.t, get.wait())
+		faulttest.Must(s.t, put.Wait())
+		faulttest.Must(s.t, get.Wait())
 		s.run("cat film film > twice; peer get --dir alice alice/slow | cmp - twice")
 	}
 }
@@ -123,8 +123,8 @@ func interruptedUpload(s *shell) {
 	s.run("mkfifo endless; echo old | peer put --dir alice alice/interrupted")
 	put := s.serve("sh -c 'echo started; exec peer put --dir alice alice/interrupted 0<> endless'", "started")
 	s.run("cat film > endless")
-	if put.signal(syscall.SIGTERM) == nil || !strings.Contains(disktest.Read(s.t, put.log), "interrupted: ") {
-		s.t.Errorf("the upload said %q", disktest.Read(s.t, put.log))
+	if put.Signal(syscall.SIGTERM) == nil || !strings.Contains(disktest.Read(s.t, put.Log), "interrupted: ") {
+		s.t.Errorf("the upload said %q", disktest.Read(s.t, put.Log))
 	}
 	s.refused(5, "deadline", "peer put --dir alice alice/interrupted --timeout 300ms 0<> endless")
 	s.want("peer get --dir alice alice/interrupted", "old\n")

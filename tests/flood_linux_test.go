@@ -26,7 +26,7 @@ const (
 // alice's latencies before and meanwhile, sorted, and the peer once that has ended.
 func underFlood(t testing.TB, kind string) (calm, flooded []time.Duration, peer *server) {
 	c := startCluster(t, 2)
-	c.enrol("auditor", "auditor")
+	c.Enrol("auditor", "auditor")
 	c.run("peer status --dir bob")
 	alice, began := c.open("alice"), time.Now()
 	measure := func(window time.Duration) (took []time.Duration) {
@@ -43,25 +43,25 @@ func underFlood(t testing.TB, kind string) (calm, flooded []time.Duration, peer 
 	calm = measure(calmWindow)
 	program, err := os.Executable()
 	faulttest.Must(t, err)
-	flooder := c.serve(fmt.Sprintf("env %s='%s' '%s' bob %s", floodVariable, kind, program, c.addresses[0]), flooding)
+	flooder := c.serve(fmt.Sprintf("env %s='%s' '%s' bob %s", floodVariable, kind, program, c.Addresses[0]), flooding)
 	flooded = measure(floodWindow)
-	if flooder.hasEnded() {
-		t.Fatalf("the flood was over too soon: %v", flooder.err)
+	if flooder.HasEnded() {
+		t.Fatalf("the flood was over too soon: %v", flooder.Err)
 	}
-	_ = flooder.signal(syscall.SIGKILL) // it ends with an error
+	_ = flooder.Signal(syscall.SIGKILL) // it ends with an error
 
 	for event, err := range c.open("auditor").Audit(t.Context(), audit.Filter{Action: "ledger", Since: began}) {
 		if faulttest.Must(t, err); event.Subject != "auditor" {
 			t.Errorf("the ledger moved: %s %s", event.Subject, event.Reason)
 		}
 	}
-	for _, peer := range c.peers {
-		if log := disktest.Read(t, peer.log); strings.Contains(log, "does not answer") || strings.Contains(log, "links are gone") {
+	for _, peer := range c.Peers {
+		if log := disktest.Read(t, peer.Log); strings.Contains(log, "does not answer") || strings.Contains(log, "links are gone") {
 			t.Errorf("heartbeats did not hold:\n%s", log)
 		}
 	}
-	_ = c.peers[0].signal(syscall.SIGKILL) // only a process that has ended tells its peak
-	return calm, flooded, c.peers[0]
+	_ = c.Peers[0].Signal(syscall.SIGKILL) // only a process that has ended tells its peak
+	return calm, flooded, c.Peers[0]
 }
 
 // BenchmarkFlood times one client's write and read while another sends as fast as it can. It

@@ -13,7 +13,7 @@ import (
 func TestCurlAloneUsesAGateway(t *testing.T) {
 	t.Parallel()
 	c, address, probes := startCluster(t, 1), freeAddress(t), freeAddress(t)
-	c.enrol("web", "gateway")
+	c.Enrol("web", "gateway")
 	gateway := c.serve("peer gateway --dir web --log-format json --listen "+address+" --monitor "+probes, "is serving")
 	token := strings.TrimSpace(c.run("peer token create --dir alice --gateway web --prefix alice/ --rights read,write"))
 	curl := fmt.Sprintf("curl -sS --noproxy '*' --cacert ca/root.crt --path-as-is -H 'Authorization: Bearer %s' https://%s/v1/", token, address)
@@ -46,7 +46,7 @@ func TestCurlAloneUsesAGateway(t *testing.T) {
 	status(403, "keys/bob/file")
 	status(400, "keys/alice")
 	c.await("the deletion's event", func() bool {
-		return strings.Contains(disktest.Read(t, watch.log), `data: {"type":"delete","key":"alice/file"`)
+		return strings.Contains(disktest.Read(t, watch.Log), `data: {"type":"delete","key":"alice/file"`)
 	})
 	c.await("readiness", func() bool { _, _, status := c.try("peer health --monitor " + probes); return status == 0 })
 	c.run("curl -sS --noproxy '*' " + probes + `/metrics | grep 'duration_seconds_count{operation="delete",status="204"} 1'`)
@@ -56,8 +56,8 @@ func TestCurlAloneUsesAGateway(t *testing.T) {
 	c.refused(1, "in use", "peer gateway --dir web --listen "+freeAddress(t))
 	c.refused(2, "only a gateway", "peer gateway --dir alice --listen "+freeAddress(t))
 	c.refused(2, "not an origin", "peer gateway --dir web --cors-origin '*'")
-	faulttest.Must(t, gateway.signal(syscall.SIGTERM))
-	if log := disktest.Read(t, gateway.log); strings.Contains(log, token[10:]) {
+	faulttest.Must(t, gateway.Signal(syscall.SIGTERM))
+	if log := disktest.Read(t, gateway.Log); strings.Contains(log, token[10:]) {
 		t.Errorf("the log has the token: %s", log)
 	}
 

@@ -22,14 +22,14 @@ import (
 func TestAPeerThatKeepsStallingIsNotDeclaredFailed(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 5)
-	c.enrol("auditor", "auditor")
+	c.Enrol("auditor", "auditor")
 	load := startLoad(c, 50, 1, 20*time.Millisecond)
 	began := time.Now()
 	// For longer than the failure timeout, and the first peer leads the coordinators.
 	for range 4 {
-		faulttest.Must(t, c.peers[0].process.Signal(syscall.SIGSTOP))
+		faulttest.Must(t, c.Peers[0].Process.Signal(syscall.SIGSTOP))
 		time.Sleep(3 * time.Second)
-		faulttest.Must(t, c.peers[0].process.Signal(syscall.SIGCONT))
+		faulttest.Must(t, c.Peers[0].Process.Signal(syscall.SIGCONT))
 		time.Sleep(2 * time.Second)
 	}
 	if failed := load.stop(); len(failed) > 0 {
@@ -51,7 +51,7 @@ func BenchmarkHealing(b *testing.B) {
 			load := startLoad(c, 10_000, 16, 0)
 			calls, killed := load.calls.Load(), time.Now()
 			for _, victim := range victims {
-				faulttest.Must(b, c.peers[victim].process.Signal(syscall.SIGKILL))
+				faulttest.Must(b, c.Peers[victim].Process.Signal(syscall.SIGKILL))
 			}
 			c.await("healing", func() bool {
 				time.Sleep(200 * time.Millisecond)

@@ -43,7 +43,7 @@ func roundTrip(b *testing.B, size int, flags string, kills bool) (took time.Dura
 	for _, way := range []struct {
 		name, args, counter string
 		victim              *server
-	}{{"put", "in " + flags, "rchar", c.peers[3]}, {"get", "-o out", "wchar", c.peers[0]}} {
+	}{{"put", "in " + flags, "rchar", c.Peers[3]}, {"get", "-o out", "wchar", c.Peers[0]}} {
 		c.await("healing", func() bool {
 			time.Sleep(200 * time.Millisecond)
 			status, err := alice.Status(b.Context())
@@ -52,28 +52,28 @@ func roundTrip(b *testing.B, size int, flags string, kills bool) (took time.Dura
 		began := time.Now()
 		transfer := c.start(fmt.Sprintf("peer %s --dir alice alice/file %s", way.name, way.args))
 		if kills {
-			c.await("a third of the file", func() bool { return transfer.moved(b, way.counter) > size/3 })
-			_ = way.victim.signal(syscall.SIGKILL) // it ends with an error
+			c.await("a third of the file", func() bool { return moved(b, transfer, way.counter) > size/3 })
+			_ = way.victim.Signal(syscall.SIGKILL) // it ends with an error
 		}
-		faulttest.Must(b, transfer.wait())
+		faulttest.Must(b, transfer.Wait())
 		took += time.Since(began)
 		b.ReportMetric(time.Since(began).Seconds(), way.name+"-s")
-		b.ReportMetric((transfer.state.UserTime() + transfer.state.SystemTime()).Seconds(), way.name+"-cpu-s")
+		b.ReportMetric((transfer.State.UserTime() + transfer.State.SystemTime()).Seconds(), way.name+"-cpu-s")
 		reportPeak(b, way.name, clientBound, transfer)
 	}
 	c.run("cmp in out")
-	for _, peer := range c.peers {
-		_ = peer.signal(syscall.SIGKILL) // only a process that has ended tells its peak
+	for _, peer := range c.Peers {
+		_ = peer.Signal(syscall.SIGKILL) // only a process that has ended tells its peak
 	}
-	reportPeak(b, "peer", peerBound, c.peers...)
+	reportPeak(b, "peer", peerBound, c.Peers...)
 	b.ReportMetric(0, "ns/op")
 	return took
 }
 
 // moved returns one of the system's counters of the bytes that a process has read from
 // files or written to them.
-func (s *server) moved(t testing.TB, counter string) (count int) {
-	_, rest, _ := strings.Cut(disktest.Read(t, fmt.Sprintf("/proc/%d/io", s.process.Pid)), counter+":")
+func moved(t testing.TB, s *server, counter string) (count int) {
+	_, rest, _ := strings.Cut(disktest.Read(t, fmt.Sprintf("/proc/%d/io", s.Process.Pid)), counter+":")
 	_, err := fmt.Sscan(rest, &count)
 	faulttest.Must(t, err)
 	return count
@@ -81,7 +81,7 @@ func (s *server) moved(t testing.TB, counter string) (count int) {
 
 func reportPeak(b *testing.B, who string, bound int64, ended ...*server) (peak int64) {
 	for _, process := range ended {
-		peak = max(peak, process.state.SysUsage().(*syscall.Rusage).Maxrss<<10)
+		peak = max(peak, process.State.SysUsage().(*syscall.Rusage).Maxrss<<10)
 	}
 	if b.ReportMetric(float64(peak)/mib, who+"-MiB"); peak >= bound {
 		b.Errorf("%s: %d MiB were resident, and the bound is %d", who, peak/mib, bound/mib)

@@ -30,7 +30,7 @@ func watching(s *shell) {
 		{"echo x | peer put --dir alice alice/watched/b --ttl 50ms", `{"type":"expire","key":"alice/watched/b","version":"1-`},
 	} {
 		s.run(step.line)
-		s.await(step.event, func() bool { return strings.Contains(disktest.Read(s.t, watch.log), step.event) })
+		s.await(step.event, func() bool { return strings.Contains(disktest.Read(s.t, watch.Log), step.event) })
 	}
-	faulttest.Must(s.t, watch.signal(syscall.SIGINT))
+	faulttest.Must(s.t, watch.Signal(syscall.SIGINT))
 }

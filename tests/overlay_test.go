@@ -13,8 +13,8 @@ import (
 func TestTheClusterCommands(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 5)
-	c.enrol("admin", "admin")
-	c.run("echo hello | peer put --dir alice alice/note --route overlay --peers " + c.addresses[4])
+	c.Enrol("admin", "admin")
+	c.run("echo hello | peer put --dir alice alice/note --route overlay --peers " + c.Addresses[4])
 	c.want("peer get --dir alice alice/note --consistency one", "hello\n")
 
 	var status struct {
@@ -27,7 +27,7 @@ func TestTheClusterCommands(t *testing.T) {
 	for _, flags := range []string{"", "--flood"} {
 		c.await("four holders", func() bool {
 			var found struct{ Replicas, Holders, Path []string }
-			faulttest.Must(t, json.Unmarshal([]byte(c.run("peer locate --dir alice alice/note --json --peers "+c.addresses[0]+" "+flags)), &found))
+			faulttest.Must(t, json.Unmarshal([]byte(c.run("peer locate --dir alice alice/note --json --peers "+c.Addresses[0]+" "+flags)), &found))
 			return len(found.Replicas) == 4 && len(found.Holders) == 4 && found.Path[0] == "000"
 		})
 		c.refused(4, "not a reader", "peer locate --dir bob alice/note "+flags)
@@ -56,18 +56,18 @@ func TestTheClusterCommands(t *testing.T) {
 
 	c.run("peer cluster set --dir admin replicas=3 repair-delay=10m")
 	c.run("peer cluster leave --dir p4")
-	c.await("p4 has stopped", c.peers[4].hasEnded)
-	faulttest.Must(t, c.peers[4].err)
-	faulttest.Must(t, c.peers[3].signal(syscall.SIGTERM))
+	c.await("p4 has stopped", c.Peers[4].HasEnded)
+	faulttest.Must(t, c.Peers[4].Err)
+	faulttest.Must(t, c.Peers[3].Signal(syscall.SIGTERM))
 	c.run("peer cluster remove --dir admin p3")
-	c.peers = c.peers[:3]
-	c.awaitHealth()
+	c.Peers = c.Peers[:3]
+	c.AwaitHealth()
 	if got := c.run("peer status --dir alice --json"); !strings.Contains(got, `"settings":{"replicas":3,"repair_delay":"10m`) {
 		t.Errorf("got %s", got)
 	}
 
-	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
-	faulttest.Must(t, c.peers[1].signal(syscall.SIGTERM))
+	faulttest.Must(t, c.Peers[0].Signal(syscall.SIGTERM))
+	faulttest.Must(t, c.Peers[1].Signal(syscall.SIGTERM))
 	c.want("peer cluster recover --dir admin --json", `{"removed":["p0","p1"],"stranded":4096,"abandoned":0}`+"\n")
 	c.want("peer cluster recover --dir admin --accept-loss", "4096 partitions are being rebuilt from what is left\n")
 	c.want("peer get --dir alice alice/note", "hello\n")

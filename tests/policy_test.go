@@ -14,7 +14,7 @@ import (
 func TestThePolicyCommands(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 2)
-	c.enrol("admin", "admin")
+	c.Enrol("admin", "admin")
 	examples, err := filepath.Abs("../policies/examples")
 	faulttest.Must(t, err)
 	faulttest.Must(t, os.CopyFS(c.path("rules"), os.DirFS(examples)))
@@ -39,7 +39,7 @@ func TestThePolicyCommands(t *testing.T) {
 func TestTheTokenCommands(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	c.enrol("web", "gateway")
+	c.Enrol("web", "gateway")
 	c.refused(2, "not an enrolled gateway", "peer token create --dir alice --gateway bob --prefix alice/ --rights read")
 	secret := strings.TrimSpace(c.run("peer token create --dir alice --gateway web --prefix alice/site/ --rights read,write --ttl 7d"))
 	listed := c.run("peer token list --dir alice --json")

@@ -35,10 +35,10 @@ func TestBadCredentials(t *testing.T) {
 	t.Parallel()
 	c, other := startCluster(t, 1), startCluster(t, 0)
 	c.run("echo kept | peer put --dir alice alice/a")
-	other.enrol("alice", "client")
-	other.enrol("p9", "peer")
-	other.refused(4, "cluster", "echo x | peer put --dir alice alice/a --peers "+c.addresses[0])
-	other.refused(4, "cluster", "peer run --dir p9 --listen 127.0.0.1:0 --join "+c.addresses[0])
+	other.Enrol("alice", "client")
+	other.Enrol("p9", "peer")
+	other.refused(4, "cluster", "echo x | peer put --dir alice alice/a --peers "+c.Addresses[0])
+	other.refused(4, "cluster", "peer run --dir p9 --listen 127.0.0.1:0 --join "+c.Addresses[0])
 	c.run("cp -r alice mixed; cp " + other.path("alice", "identity.crt") + " " + other.path("alice", "keyset.json") + " mixed")
 	c.refused(4, "cluster", "peer get --dir mixed alice/a", "mixed")
 
@@ -83,18 +83,18 @@ func TestBadKeysAndValues(t *testing.T) {
 	c.run("head -c 3500000 /dev/urandom | peer put --dir alice alice/torn; find p0/data/store/chunks -type f -size -500k -delete")
 	c.refused(5, "", "peer get --dir alice alice/torn -o out/copy --timeout 1s", "out")
 
-	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
+	faulttest.Must(t, c.Peers[0].Signal(syscall.SIGTERM))
 	c.refused(5, "no quorum", "peer get --dir alice alice/a --timeout 300ms")
 }
 
 func TestPeersThatCannotStart(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	c.enrol("new", "peer")
+	c.Enrol("new", "peer")
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	faulttest.Must(t, err)
 	defer taken.Close()
-	c.refused(1, "in use", "peer run --dir new --listen "+c.addresses[0], "new")
+	c.refused(1, "in use", "peer run --dir new --listen "+c.Addresses[0], "new")
 	c.refused(1, "in use", "peer run --dir new --listen 127.0.0.1:0 --monitor "+taken.Addr().String(), "new")
 	c.refused(2, "geometry", "peer run --dir new --listen 127.0.0.1:0 --bootstrap --geometry torus", "new")
 	c.refused(2, "copies", "peer run --dir new --listen 127.0.0.1:0 --bootstrap --replicas 0", "new")
@@ -103,35 +103,35 @@ func TestPeersThatCannotStart(t *testing.T) {
 	c.refused(1, "another process", "peer run --dir p0 --listen 127.0.0.1:0")
 	c.run("echo kept | peer put --dir alice alice/a")
 
-	faulttest.Must(t, c.peers[0].signal(syscall.SIGTERM))
+	faulttest.Must(t, c.Peers[0].Signal(syscall.SIGTERM))
 	for _, file := range []string{"p0/data/FORMAT", "p0/data/audit/FORMAT"} {
 		format := disktest.Read(t, c.path(file))
 		disktest.Write(t, strings.Replace(format, " 1", " 9", 1), c.path(file))
 		c.refused(2, "newer format", "peer run --dir p0 --listen 127.0.0.1:0", "p0")
 		disktest.Write(t, format, c.path(file))
 	}
-	c.startPeer(0, "")
+	c.StartPeer(0, "")
 	c.want("peer get --dir alice alice/a", "kept\n")
 }
 
 func TestAPeerThatWasBootstrappedByMistakeIsToldTheWayBack(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 0)
-	c.enrol("p0", "peer")
-	c.enrol("p1", "peer")
-	c.peers, c.addresses = make([]*server, 2), []string{freeAddress(t), freeAddress(t)}
-	c.startPeer(0, "--bootstrap")
-	c.enrol("alice", "client")
+	c.Enrol("p0", "peer")
+	c.Enrol("p1", "peer")
+	c.Peers, c.Addresses = make([]*server, 2), []string{freeAddress(t), freeAddress(t)}
+	c.StartPeer(0, "--bootstrap")
+	c.Enrol("alice", "client")
 	c.await("the ca's copy", func() bool { _, _, status := c.try("peer status --dir alice"); return status == 0 })
-	faulttest.Must(t, c.ca.signal(syscall.SIGTERM))
-	c.startPeer(1, "--bootstrap --heartbeat 100ms")
+	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
+	c.StartPeer(1, "--bootstrap --heartbeat 100ms")
 	c.serve("ca serve --dir ca", "is serving")
-	c.await("the hint", func() bool { return strings.Contains(disktest.Read(t, c.peers[1].log), "delete its data directory") })
+	c.await("the hint", func() bool { return strings.Contains(disktest.Read(t, c.Peers[1].Log), "delete its data directory") })
 
-	faulttest.Must(t, c.peers[1].signal(syscall.SIGTERM))
+	faulttest.Must(t, c.Peers[1].Signal(syscall.SIGTERM))
 	c.run("rm -r p1/data")
-	c.startPeer(1, "--join "+c.addresses[0])
-	c.awaitHealth()
+	c.StartPeer(1, "--join "+c.Addresses[0])
+	c.AwaitHealth()
 }
 
 func TestFilesLoadHoweverTheyWereSaved(t *testing.T) {
