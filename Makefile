@@ -19,10 +19,10 @@ RACE_FLAGS = -race -tags pebblegozstd -gcflags=crypto/internal/...=-race=false -
 RACE = CGO_ENABLED=1 go test -vet=off $(RACE_FLAGS)
 
 .PHONY: build install uninstall dist up down destroy e2e e2e-packaging e2e-browser e2e-containers
-.PHONY: bench bench-all bench-check demo attacks mutants test soak race race-all lint fuzz generate
+.PHONY: bench bench-all bench-check demo dev-apps attacks mutants test soak race race-all lint fuzz generate
 
 build:
-	scripts/build.sh bin ./cmd/...
+	scripts/build.sh bin ./cmd/... ./apps/...
 
 install uninstall:
 	scripts/install.sh $@ "$(DESTDIR)$(PREFIX)"
@@ -35,6 +35,9 @@ up down destroy:
 
 demo: build
 	scripts/demo.sh
+
+dev-apps: build
+	@scripts/dev-apps.sh
 
 attacks: build
 	bin/attack

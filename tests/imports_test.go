@@ -31,7 +31,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		pebble, raft = "github.com/cockroachdb/pebble", "go.etcd.io/raft"
 		quic         = "github.com/quic-go/"
 	)
-	testOnly := []string{"./internal/attack", "./internal/testnet", "./internal/pkitest", "./internal/nstest", "./internal/shelltest"}
+	testOnly := []string{"./internal/attack", "./internal/testnet", "./internal/pkitest", "./internal/nstest", "./internal/shelltest", "./internal/wavtest"}
 	deps := list(t, "Deps")
 	for name, barred := range map[string][]string{
 		"./pki":        {"./acl", "./audit", "./auth", "./overlay", "./reputation", "./transport", "./internal/wire", cfssl},
@@ -68,5 +68,25 @@ func TestOnlyNodeWiresAPeer(t *testing.T) {
 				t.Errorf("%s imports %s", name, part)
 			}
 		}
+	}
+}
+
+func TestApplicationsBuildOnClientAlone(t *testing.T) {
+	checked := 0
+	for _, field := range []string{"Imports", "TestImports", "XTestImports"} {
+		for name, imports := range list(t, field) {
+			for _, imported := range imports {
+				isOurs, isApp := strings.HasPrefix(imported, "./"), strings.HasPrefix(imported, "./apps/")
+				if !strings.HasPrefix(name, "./apps/") || !isOurs || isApp {
+					continue
+				}
+				if checked++; imported != "./client" {
+					t.Errorf("%s imports %s", name, imported)
+				}
+			}
+		}
+	}
+	if checked == 0 {
+		t.Error("no application was found")
 	}
 }

@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 		log.Panic(err)
 	}
 	defer os.RemoveAll(bin)
-	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil { //nolint:gosec // our own directory
+	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...", "../apps/...").CombinedOutput(); err != nil { //nolint:gosec // our own directory
 		log.Panicf("%v: %s", err, out)
 	}
 	shelltest.ForgetSettings()

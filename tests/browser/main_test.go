@@ -1,6 +1,6 @@
 //go:build e2e
 
-// Package browser drives the console in headless Chromium, against real peers and a real gateway.
+// Package browser drives the console and the applications' pages in headless Chromium, against real peers and servers.
 package browser
 
 import (
@@ -17,10 +17,11 @@ import (
 	"example.com/orthant/client"
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/gateway"
+	"example.com/orthant/internal/shelltest"
 	"example.com/orthant/internal/testnet"
 )
 
-var screenshots = flag.String("screenshots", "", "write pictures of the console to this `directory`")
+var screenshots = flag.String("screenshots", "", "write pictures of the pages to this `directory`")
 
 // chromium is the one browser of all tests.
 var chromium context.Context
@@ -29,6 +30,7 @@ func TestMain(m *testing.M) {
 	if status, ran := runApart(); ran {
 		os.Exit(status)
 	}
+	shelltest.ForgetSettings()
 	// Most tests spend part of their time waiting for a poll or a timeout. The command line overrides this.
 	_ = flag.Set("test.parallel", "4")
 	options := slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
@@ -38,6 +40,8 @@ func TestMain(m *testing.M) {
 		// The defaults turn background networking off. These keep whatever is left on loopback.
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-proxy-server", true),
+		// A click by script is no gesture of a user's.
+		chromedp.Flag("autoplay-policy", "no-user-gesture-required"),
 		chromedp.Flag("disable-component-update", true),
 		// Each test's window would start a process or more for parts of the browser that nobody sees.
 		chromedp.Flag("disable-features", "Translate,SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI"),
@@ -52,6 +56,7 @@ func TestMain(m *testing.M) {
 	}
 	_ = chromedp.Cancel(chromium) // release kills a browser that has not closed
 	release()
+	_ = os.RemoveAll(programDir) // nothing depends on it
 	os.Exit(status)
 }
 

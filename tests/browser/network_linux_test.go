@@ -28,8 +28,8 @@ func runApart() (status int, ran bool) {
 		}
 		return 0, false
 	}
-	// One test builds this program, and could not fetch its modules from there. It reports any failure.
-	_ = exec.Command("go", "list", "-deps", peerPackage).Run()
+	// Tests build these, and could not fetch their modules from there. They report any failure.
+	_ = exec.Command("go", append([]string{"list", "-deps"}, programPackages...)...).Run() //nolint:gosec // our own packages
 
 	child := exec.Command("/proc/self/exe", os.Args[1:]...) //nolint:gosec // this very program
 	child.Env, child.Stdout, child.Stderr = append(os.Environ(), apartVariable+"=yes"), os.Stdout, os.Stderr

@@ -17,15 +17,9 @@ import (
 	"example.com/orthant/internal/testnet"
 )
 
-const peerPackage = "../../cmd/peer"
-
 // devLink runs peer dev until the test ends, and returns the parts of the first link that it prints.
 func devLink(t *testing.T) (origin, token string) {
-	dir := t.TempDir()
-	if out, err := exec.CommandContext(t.Context(), "go", "build", "-ldflags=-s", "-o", dir, peerPackage).CombinedOutput(); err != nil { //nolint:gosec // dir is the test's own
-		t.Fatalf("%v\n%s", err, out)
-	}
-	dev := exec.CommandContext(testnet.Patient(t), filepath.Join(dir, "peer"), "dev", "--size", "1", "--dir", t.TempDir()) //nolint:gosec // it has just been built
+	dev := exec.CommandContext(testnet.Patient(t), filepath.Join(programs(t), "peer"), "dev", "--size", "1", "--dir", t.TempDir()) //nolint:gosec // it has just been built
 	dev.Stderr = os.Stderr
 	out, err := dev.StdoutPipe()
 	faulttest.Must(t, err)

@@ -79,7 +79,7 @@ func (tab *tab) pick(files ...string) {
 		faulttest.Must(tab.t, os.WriteFile(path, []byte(file[1]), 0o600))
 		paths = append(paths, path)
 	}
-	tab.see("button", "Upload files")
+	tab.await(`() => [...document.querySelectorAll('button')].some((e) => e.checkVisibility() && /^(Upload files|Add songs)$/.test(e.textContent))`)
 	tab.do(chromedp.SetUploadFiles("input[type=file]", paths))
 }
 
