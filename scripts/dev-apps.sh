@@ -21,7 +21,9 @@ clean_up() {
 	exit "$status"
 }
 trap clean_up EXIT
-trap 'exit 0' HUP INT TERM
+trap 'exit 0' HUP TERM
+# Ctrl-C has reached them all, and a second signal would cut their stopping short.
+trap 'sleep 2; exit 0' INT
 
 # await LOG TEXT returns once the last process to be started has printed TEXT.
 await() {

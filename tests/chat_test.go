@@ -129,15 +129,11 @@ func TestChat(t *testing.T) {
 	if text := c.run("chat read --dir bob alice --limit 1"); !strings.HasSuffix(text, "alice: hi\n    \\x1b!\n") || strings.Contains(text, "cellar") {
 		t.Errorf("the terminal is given %q", text)
 	}
-	for _, person := range decodeLines[struct {
-		Name     string
-		Online   bool
-		LastSeen time.Time `json:"last_seen"`
-	}](t, c.run("chat who --dir alice --json")) {
-		if person.Online || person.LastSeen.IsZero() {
-			t.Errorf("the directory has %+v", person)
-		}
-	}
+	// A command does not wait long to note that its user was here, so that may take another try.
+	c.await("all to have been seen", func() bool {
+		people := c.run("chat who --dir bob; chat who --dir alice; chat who --dir carol --json")
+		return strings.Count(people, `"online":false,"last_seen":`) == 3
+	})
 
 	// A keyset with a passphrase needs it.
 	c.run(`printf 'open sesame\r\n' >secret; peer enroll --dir dave --passphrase-file secret --token "$(ca token --dir ca dave --role client)"`)
@@ -168,7 +164,7 @@ func TestChatAcrossAPartition(t *testing.T) {
 	const command pki.Name = ""
 	queue := func(from, to, text string) {
 		t.Helper()
-		stdout, stderr, status := s.try(fmt.Sprintf("chat send --json --timeout 700ms --dir %s %s %s", from, to, text))
+		stdout, stderr, status := s.try(fmt.Sprintf("chat send --json --timeout 400ms --dir %s %s %s", from, to, text))
 		if status != 0 || !strings.Contains(stderr, "outbox") || decodeLines[message](t, stdout)[0].State != "queued" {
 			t.Fatalf("status %d: %s%s", status, stdout, stderr)
 		}
@@ -187,9 +183,14 @@ func TestChatAcrossAPartition(t *testing.T) {
 	queue("bob", "alice", "never-mind")
 	s.run("chat discard --dir bob " + decodeLines[message](t, s.run("chat outbox --dir bob --json"))[1].ID)
 	queue("bob", "alice", "fourth-with-one")
+	// One that is discarded while a flush waits for the cluster is not sent either.
+	queue("bob", "alice", "too-hasty")
+	flushing := s.start("chat flush --dir bob --timeout 2m")
+	time.Sleep(300 * time.Millisecond)
+	s.run("chat discard --dir bob " + decodeLines[message](t, s.run("chat outbox --dir bob --json"))[2].ID)
 	net.Heal()
+	faulttest.Must(t, flushing.Wait())
 
-	s.run("chat flush --dir bob")
 	// As if bob's machine had died before it could note that the message was sent.
 	s.run("cp before-sending/* bob/chat/outbox")
 	all := []string{"alice sent first-with-half", "bob sent second-with-one", "alice sent third-with-most", "bob sent fourth-with-one"}

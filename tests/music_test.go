@@ -5,7 +5,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"example.com/orthant/internal/fault/faulttest"
 	"example.com/orthant/internal/wavtest"
@@ -84,14 +83,21 @@ func TestMusic(t *testing.T) {
 	c.run("music unshare --dir alice bob")
 	c.refused(4, "has not shared", "music ls --dir bob --library alice")
 
+	// An entry that was sealed before its reader enrolled hides only itself.
+	c.run("music share --dir alice '*'; peer put --dir alice --seal alice/music/songs/sealed empty.wav")
+	c.Enrol("carol", "client")
+	c.wantTitles("music ls --dir carol --library alice", "Noon", "Dusk", "No tags")
+	c.refused(2, "nothing is deleted", "music tidy --dir alice")
+	c.run("peer rm --dir alice alice/music/songs/sealed")
+
 	// An add that is killed half-way lists nothing. At this rate it would take minutes.
 	c.Enrol("admin", "admin")
 	c.record("long.wav", wavtest.Song{Seconds: 400, Title: "Long"})
 	c.run("peer cluster set --dir admin bytes-per-second=512KiB")
 	adding := c.start("music add --dir alice long.wav")
 	c.await("a chunk", func() bool {
-		time.Sleep(50 * time.Millisecond)
-		return strings.Count(c.run("find p0/data/store -mindepth 2 -type f -newer long.wav"), "\n") > 0
+		found, _, _ := c.try("find p0/data/store -mindepth 2 -type f -size +512k -newer long.wav")
+		return found != ""
 	})
 	_ = adding.Signal(syscall.SIGKILL) // it ends with an error
 	c.wantTitles("music ls --dir alice", "Noon", "Dusk", "No tags")

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
@@ -43,6 +44,12 @@ func TestATournamentOutlivesItsWorkers(t *testing.T) {
 	}
 	watch := func(id string) string { return c.lines().RunNoisy("tournament watch --dir alice --json " + id) }
 
+	// Records that no worker can use hold up none.
+	for id, record := range map[string]string{"aaaaaaaaaa": `"started":"2026-01-01T00:00:00+24:00"`, "bbbbbbbbbb": `"winner":"nobody"`} {
+		c.run(fmt.Sprintf(`echo '{"id":"%s","players":2,"keep_ms":1000,%s}' | peer put --dir alice alice/tournament/records/%[1]s`, id, record))
+		c.refused(3, "no tournament", "tournament watch --dir alice "+id)
+	}
+
 	// Beside it runs another, with byes, which expires.
 	calm, brief := start("--players 64 --seed 11 --pace 0"), start("--players 5 --pace 0 --keep 1s")
 	want := watch(calm)
@@ -69,24 +76,29 @@ func TestATournamentOutlivesItsWorkers(t *testing.T) {
 		Match          int
 		Winner, Worker string
 	}
-	c.await("a tournament that is under way", func() bool { return count("results/"+rough) >= 8 })
 	var orphans []int
 	c.await("matches that are half played", func() bool {
 		signal(syscall.SIGSTOP)
+		decided := 0
 		for _, m := range decodeLines[match](t, c.run("tournament show --dir alice --json "+rough)) {
-			if m.Winner == "" && (m.Worker == "w0" || m.Worker == "w1") {
+			if m.Winner != "" {
+				decided++
+			} else if m.Worker == "w0" || m.Worker == "w1" {
 				orphans = append(orphans, m.Match)
 			}
 		}
-		if len(orphans) == 0 {
+		if decided < 8 || len(orphans) == 0 {
+			orphans = nil
 			signal(syscall.SIGCONT)
+			time.Sleep(100 * time.Millisecond)
 		}
 		return len(orphans) > 0
 	})
 	signal(syscall.SIGKILL)
 	faulttest.Must(t, c.Peers[0].Process.Signal(syscall.SIGKILL))
 
-	faulttest.Must(t, watching.Wait())
+	c.await("the winner", watching.HasEnded)
+	faulttest.Must(t, watching.Err)
 	if got := disktest.Read(t, watching.Log); got != want {
 		t.Errorf("the bracket is\n%s\nand undisturbed it was\n%s", got, want)
 	}

@@ -24,6 +24,7 @@ type reading struct {
 	office       *post.Office
 	limit        int
 	follow, peek bool
+	unmarked     *post.ID // the newest that was shown, until it is marked as read
 }
 
 func addRead(program *command.Program) {
@@ -76,19 +77,22 @@ func (r *reading) keepShowing(ctx context.Context, start post.Conversation) erro
 
 // show prints messages, and only then marks them.
 func (r *reading) show(ctx context.Context, messages []post.Message) error {
-	var unread *post.ID
 	for _, m := range messages {
 		if err := command.Print(r.Output, m, r.lines(m)...); err != nil {
 			return err
 		}
 		if m.To == r.Name() && m.State != post.Read {
-			unread = &m.ID
+			r.unmarked = &m.ID
 		}
 	}
-	if unread == nil || r.peek {
+	if r.unmarked == nil || r.peek {
 		return nil
 	}
-	return r.office.MarkRead(ctx, r.Args[0], *unread)
+	err := r.office.MarkRead(ctx, r.Args[0], *r.unmarked)
+	if err == nil {
+		r.unmarked = nil
+	}
+	return err
 }
 
 // lines indents all but the first, so that no text can pass for another message.

@@ -22,7 +22,7 @@ type mirrors struct {
 }
 
 type followed struct {
-	songs   *stored.Mirror[library.Song]
+	songs   func() ([]library.Song, error)
 	changed stored.Signal
 	stop    context.CancelFunc
 	holders int
@@ -47,9 +47,9 @@ func (m *mirrors) hold(chosen library.Library) (_ *followed, release func()) {
 	defer m.mu.Unlock()
 	f := m.open[chosen]
 	if f == nil {
-		ctx, stop := context.WithCancel(m.life) //nolint:gosec // the last release calls it
+		ctx, stop := context.WithCancel(m.life)
 		f = &followed{stop: stop}
-		f.songs, m.open[chosen] = chosen.Mirror(ctx, m.crew, &f.changed), f
+		f.songs, m.open[chosen] = chosen.Follow(ctx, m.crew, &f.changed), f
 	}
 	f.holders++
 	return f, func() {

@@ -3,9 +3,7 @@ package main
 import (
 	"context"
 	"embed"
-	"maps"
 	"net/http"
-	"slices"
 
 	"example.com/orthant/apps/internal/account"
 	"example.com/orthant/apps/internal/page"
@@ -50,8 +48,8 @@ func (s *server) live(w http.ResponseWriter, r *http.Request) {
 	f, release := s.mirrors.hold(chosen)
 	defer release()
 	page.Live(w, r, &f.changed, func() ([]library.Album, error) {
-		songs, err := f.songs.Values()
-		return library.Albums(library.Search(slices.Collect(maps.Values(songs)), r.FormValue("search"))), err
+		songs, err := f.songs()
+		return library.Albums(library.Search(songs, r.FormValue("search"))), err
 	})
 }
 

@@ -57,8 +57,8 @@ func (s *server) receive(w http.ResponseWriter, r *http.Request) (library.Added,
 		return library.Added{}, err
 	}
 	// Where the system allows that, at once, so that no crash leaves it behind.
-	if os.Remove(spool.Name()) != nil { //nolint:gosec // a name of our own
-		defer os.Remove(spool.Name()) //nolint:gosec // likewise
+	if os.Remove(spool.Name()) != nil {
+		defer os.Remove(spool.Name())
 	}
 	defer spool.Close()
 	size, err := io.Copy(spool, r.Body)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/orthant/apps/internal/account"
 	"example.com/orthant/apps/internal/command"
 	"example.com/orthant/apps/internal/problem"
 	"example.com/orthant/apps/tournament/internal/arena"
@@ -33,7 +34,10 @@ type program struct {
 
 func main() {
 	p := &program{Program: command.New("tournament", "Fault-tolerant tic-tac-toe tournaments on an Orthant cluster")}
-	p.Flags().StringVar(&p.owner, "owner", "", "the `user` under whose name the tournaments lie (default: your own)")
+	p.Flags().Func("owner", "the `user` under whose name the tournaments lie (default: your own)", func(name string) error {
+		p.owner = name
+		return account.CheckName(name)
+	})
 	p.addStart()
 	p.addWorker()
 	p.Add("watch ID", "Show each match as it is decided, and last the winner", cobra.ExactArgs(1), p.in(watch))

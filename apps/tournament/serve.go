@@ -19,11 +19,7 @@ var files embed.FS
 
 func app(owner *string) page.App {
 	return page.App{Files: files, Open: func(user *account.Account, routes *http.ServeMux) func(context.Context) {
-		a, err := arena.Of(user, *owner)
-		if err != nil {
-			routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) { page.Fail(w, err) })
-			return nil
-		}
+		a, _ := arena.Of(user, *owner) // the flag has checked the name
 		s := server{a}
 		routes.HandleFunc("GET /api/live", s.live)
 		routes.Handle("POST /api/tournaments", page.Action(s.start))
@@ -36,7 +32,8 @@ type server struct{ arena arena.Arena }
 
 type view struct {
 	arena.Lobby
-	Chosen *arena.Standing `json:"chosen"` // nil if there is none
+	Chosen *arena.Standing `json:"chosen"` // nil if there is none, or it has not been read yet
+	Gone   bool            `json:"gone"`
 }
 
 func (s server) live(w http.ResponseWriter, r *http.Request) {
@@ -48,10 +45,11 @@ func (s server) live(w http.ResponseWriter, r *http.Request) {
 	chosen, _ := s.arena.Follow(ctx, crew, r.FormValue("id"), &changed)
 	page.Live(w, r, &changed, func() (v view, err error) {
 		if v.Lobby, err = lobby(); chosen == nil {
+			v.Gone = r.FormValue("id") != ""
 			return v, err
 		}
 		standing, errChosen := chosen()
-		if errors.Is(errChosen, client.ErrNotFound) {
+		if v.Gone = errors.Is(errChosen, client.ErrNotFound); v.Gone {
 			return v, err
 		}
 		if len(standing.Matches) > 0 {

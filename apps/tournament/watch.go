@@ -31,11 +31,12 @@ func watch(ctx context.Context, call *command.Call, a arena.Arena) error {
 	crew, ctx := stored.NewCrew(ctx)
 	defer crew.Stop()
 	var changed stored.Signal
+	next := changed.Next()
 	look, err := a.Follow(ctx, crew, standing.ID, &changed)
 	if err != nil {
 		return err
 	}
-	for printed, next := 0, changed.Next(); ; {
+	for printed := 0; ; {
 		for ; printed < len(standing.Matches) && standing.Matches[printed].Winner != ""; printed++ {
 			if err := printMatch(call.Output, standing.Matches[printed].Match); err != nil {
 				return err

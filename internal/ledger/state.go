@@ -9,8 +9,8 @@
 package ledger
 
 import (
-	"iter"
 	"crypto/sha256"
+	"iter"
 	"slices"
 
 	iradix "github.com/hashicorp/go-immutable-radix/v2"

@@ -28,22 +28,27 @@ func TestThePagesOfDevApps(t *testing.T) {
 
 func checkTournamentPage(tab *tab) {
 	tab.see("#workers", "3 workers")
+	// A move that is drawn while its match goes on, however briefly.
+	run[bool](tab, `() => !new MutationObserver(() => {
+		if (document.querySelector('[data-state=live] .x:not(p *)')) window.sawLive = true;
+	}).observe(document.body, { childList: true, subtree: true })`)
 	tab.click("New tournament")
 	tab.fill("players", "7")
 	tab.fill("seed", "9007199254740993")
 	run[string](tab, `() => document.querySelector('[name=pace]').value = '100'`)
 	tab.click("Start")
 	tab.see("#details", "seed 9007199254740993")
-	tab.await(`() => document.querySelector('[data-state=live] .board .x') !== null`)
+	tab.await(`() => window.sawLive === true`)
 
 	// A viewer who comes back is where the tournament is, and can replay it.
 	tab.do(chromedp.Reload())
 	tab.see("#headline", "wins")
 	const boards = `() => [...document.querySelectorAll('.board')].map((board) => board.ariaLabel).join()`
 	end := run[string](tab, boards)
-	tab.click("Replay")
+	run[bool](tab, `() => ['replay', 'pause'].map(() => document.querySelector('#replay').click()).length > 0`)
 	tab.see("#headline", "0 of 6 matches")
-	tab.click("Pause")
+	tab.click("Resume")
+	tab.await(`() => document.querySelector('.board .x') !== null`)
 	run[bool](tab, `() => Object.assign(document.querySelector('#step'), { value: document.querySelector('#step').max * 0.6 }).dispatchEvent(new Event('input'))`)
 	if midway := run[string](tab, boards); midway == end {
 		tab.t.Error("the replay shows the end")

@@ -47,8 +47,12 @@ func TestASongOutlivesItsPeers(t *testing.T) {
 	tab.see("#blank", "No songs here")
 
 	long := wavtest.Song{Seconds: 400, Title: "Slow Tide", Artist: "The Herons", Album: "Estuary", Track: "1"}.WAV()
+	run[bool](tab, `() => !new MutationObserver(() => {
+		const position = document.querySelector('progress')?.position;
+		if (position > 0 && position < 1) window.sawProgress = true;
+	}).observe(document.body, { attributes: true, subtree: true })`)
 	tab.pick("tide.wav", string(long), "notes.mp3", "no music")
-	tab.await(`() => document.querySelector('progress').position > 0`)
+	tab.await(`() => window.sawProgress === true`)
 	tab.see("#uploads .failure", "not an audio file")
 	tab.click("Songs")
 	tab.click("Slow Tide")
@@ -119,4 +123,6 @@ func checkMusicPage(alice, bob *tab) {
 	alice.seeAll("dialog")
 	alice.click("Share")
 	alice.see(".shared", "can listen")
+	alice.click("Remove")
+	bob.see("#trouble", "has not shared")
 }

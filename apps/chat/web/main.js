@@ -1,10 +1,11 @@
 import { call, follow } from '/shared/api.js';
 import { byId, place } from '/shared/dom.js';
-import { attempt, signIn } from '/shared/frame.js';
+import { attempt, notify, signIn } from '/shared/frame.js';
 import { drawPartner, drawPeople } from './people.js';
 import { drawMessages } from './messages.js';
 
-const WINDOW = 100;
+/** How many messages are shown at first, and at most. */
+const [WINDOW, MAX_WINDOW] = [100, 3200];
 
 const { user } = await signIn();
 const text = byId('text');
@@ -69,6 +70,7 @@ text.onkeydown = (event) => {
   byId('composer').requestSubmit();
 };
 byId('earlier').onclick = () => {
+  if (size === MAX_WINDOW) return notify(`chat read ${partner} shows the rest`);
   size *= 2;
   listen();
 };

@@ -26,7 +26,7 @@ func (d *Duration) Set(text string) error {
 	}
 	count, errDays := strconv.ParseUint(days, 10, dayBits)
 	span, err := time.ParseDuration(rest)
-	total := time.Duration(count)*day + span //nolint:gosec // of dayBits
+	total := time.Duration(count)*day + span
 	if err != nil || errDays != nil || span < 0 || total < 0 {
 		return errors.New("it is not a duration such as 500ms, 15s, 24h or 30d")
 	}

@@ -103,12 +103,14 @@ func Live[View any](w http.ResponseWriter, r *http.Request, changed *stored.Sign
 		next, began := changed.Next(), time.Now()
 		if view, trouble := look(); !errors.Is(trouble, stored.ErrLoading) {
 			line, err := json.Marshal(frame[View]{view, TroubleOf(trouble)})
-			if err == nil && !bytes.Equal(line, sent) {
-				sent, err = line, Send(w, json.RawMessage(line))
-			}
 			if err != nil {
+				Fail(w, err)
 				return
 			}
+			if !bytes.Equal(line, sent) && Send(w, json.RawMessage(line)) != nil {
+				return
+			}
+			sent = line
 		}
 		stored.Sleep(r.Context(), max(framePause, frameShare*time.Since(began)))
 		select {

@@ -28,25 +28,44 @@ type Document interface {
 
 // Get reads a document. It describes a malformed value too, so that this can be replaced.
 func Get[D Document](ctx context.Context, c *client.Client, key string) (document D, _ client.Info, _ error) {
-	value, err := c.Open(ctx, key)
-	if err != nil {
-		return document, client.Info{}, err
+	encoded, info, err := read(ctx, c, key)
+	if errors.Is(err, client.ErrDenied) || errors.Is(err, client.ErrUnverified) {
+		// If its header can be read, the fault is in this one value, such as a seal for others.
+		if header, errStat := c.Stat(ctx, key); errStat == nil {
+			return document, header, malformed(key, err)
+		}
 	}
-	defer value.Close()
-	if value.Info().Size > maxDocument {
-		return document, value.Info(), fmt.Errorf("%q is %w: it is too large", key, ErrMalformed)
-	}
-	encoded, err := io.ReadAll(value)
 	if err != nil {
-		return document, client.Info{}, err
+		return document, info, err
 	}
 	if err = json.Unmarshal(encoded, &document); err == nil {
 		err = document.Check()
 	}
-	if err != nil {
-		return document, value.Info(), fmt.Errorf("%q is %w: %s", key, ErrMalformed, err.Error())
+	if err == nil {
+		_, err = json.Marshal(document) // some times can be read, and not written
 	}
-	return document, value.Info(), nil
+	if err != nil {
+		return document, info, malformed(key, err)
+	}
+	return document, info, nil
+}
+
+func read(ctx context.Context, c *client.Client, key string) ([]byte, client.Info, error) {
+	value, err := c.Open(ctx, key)
+	if err != nil {
+		return nil, client.Info{}, err
+	}
+	defer value.Close()
+	if value.Info().Size > maxDocument {
+		return nil, value.Info(), malformed(key, errors.New("it is too large"))
+	}
+	encoded, err := io.ReadAll(value)
+	return encoded, value.Info(), err
+}
+
+// malformed does not wrap its cause, whose kind would be taken for the caller's own fault.
+func malformed(key string, cause error) error {
+	return fmt.Errorf("%q is %w: %s", key, ErrMalformed, cause.Error())
 }
 
 // IsMissing reports whether [Get] has found nothing of use.

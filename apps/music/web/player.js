@@ -10,7 +10,8 @@ const RESTART_S = 3;
 const audio = byId('audio');
 const position = byId('position');
 let queue = { owner: '', songs: [], at: 0 };
-let retries = 0;
+/** Where the song has broken off, until it plays again. */
+let rupture;
 let dragging = false;
 let changed = () => {};
 
@@ -23,7 +24,7 @@ export const onSongChange = (listener) => (changed = listener);
 export function play(owner, songs, at) {
   const song = songs[at];
   if (!song) return;
-  [queue, retries, audio.src] = [{ owner, songs, at }, 0, addressOf(owner, song.id)];
+  [queue, rupture, audio.src] = [{ owner, songs, at }, undefined, addressOf(owner, song.id)];
   byId('player').hidden = false;
   byId('playing').replaceChildren(
     cover(owner, song.album || song.title, song.cover && song.id),
@@ -51,18 +52,22 @@ function drawTime() {
 }
 
 audio.onerror = () => {
-  const [broken, time] = [queue, audio.currentTime];
-  if (audio.error.code !== MediaError.MEDIA_ERR_NETWORK || ++retries > RETRIES) {
+  const broken = queue;
+  // Once it has broken off, a load that fails looks like a missing codec.
+  if (audio.error.code === MediaError.MEDIA_ERR_NETWORK) rupture ??= { time: audio.currentTime, paused: audio.paused, tries: 0 };
+  if (!rupture || ++rupture.tries > RETRIES) {
     audio.pause();
     return notify(`“${queue.songs[queue.at].title}” cannot be played: it is out of reach, or this browser lacks its codec`);
   }
+  const { time, paused } = rupture;
   setTimeout(() => {
     if (queue !== broken) return;
     audio.load();
     audio.currentTime = time;
-    resume();
+    if (!paused) resume();
   }, RETRY_MS);
 };
+audio.onplaying = () => (rupture = undefined);
 audio.ontimeupdate = audio.ondurationchange = audio.onplay = audio.onpause = drawTime;
 audio.onended = byId('next').onclick = next;
 byId('previous').onclick = previous;

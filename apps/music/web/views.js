@@ -27,8 +27,9 @@ export function drawLibrary(albums, setting) {
 
   const tabs = ['albums', 'artists', 'songs'].map((name) => ({ name, href: within({ view: name }), current: name === view }));
   draw(byId('tabs'), tabs, ({ name }) => name, ({ name, href, current }) => el('a', { href, 'aria-current': current && 'page' }, name[0].toUpperCase() + name.slice(1)));
-  const { owner, writable, limit } = setting;
-  draw(byId('heading'), heading.map((each) => ({ ...each, owner, writable })), () => 'album', albumHeading);
+  const { owner, writable, searching, limit } = setting;
+  // A search leaves only a part of an album, which must not be changed in the name of the whole.
+  draw(byId('heading'), heading.map((each) => ({ ...each, owner, writable: writable && !searching })), () => 'album', albumHeading);
   draw(byId('tiles'), tiles.slice(0, limit).map((each) => ({ ...each, owner })), ({ href }) => href, tile);
   const rows = songs.slice(0, limit).map((song) => ({ song, owner, writable, inAlbum: Boolean(album), playing: song.id === playingID() }));
   draw(byId('songs'), rows, ({ song }) => song.id, songRow);

@@ -18,7 +18,7 @@ const chosenID = () => place().get('id') ?? '';
 function open() {
   goTo(undefined);
   document.querySelector('main').classList.toggle('chosen', chosenID() !== '');
-  view = { ...view, chosen: undefined };
+  view = { ...view, chosen: null, gone: false };
   show();
   follow(`live?${new URLSearchParams({ id: chosenID() })}`, (latest) => {
     view = latest;
@@ -27,14 +27,14 @@ function open() {
 }
 
 function show() {
-  const { tournaments, workers, chosen } = view;
+  const { tournaments, workers, chosen, gone } = view;
   byId('workers').textContent = workers.length > 0 ? `${count(workers.length, 'worker')} running` : 'No worker is running. Start one with: tournament worker';
   byId('workers').title = workers.join(', ');
   draw(byId('tournaments'), tournaments.map((t) => ({ ...t, current: t.id === chosenID() })), ({ id }) => id, entry);
   byId('chosen').hidden = !chosen;
-  byId('none').hidden = Boolean(chosen) || (chosenID() !== '' && chosen === undefined);
-  byId('none').firstChild.textContent = chosenID() ? 'This tournament has expired or was deleted' : 'No tournament is chosen';
-  if (chosenID() && chosen === null) document.querySelector('main').classList.remove('chosen');
+  byId('none').hidden = chosenID() !== '' && !gone;
+  byId('none').firstChild.textContent = gone ? 'This tournament has expired or was deleted' : 'No tournament is chosen';
+  if (gone) document.querySelector('main').classList.remove('chosen');
   if (chosen) showChosen(chosen);
 }
 

@@ -23,8 +23,8 @@ const (
 	maxWatched = 24
 	// Window is how many of a conversation's messages are kept, until a page asks for more.
 	Window = 100
-	// MaxWindow is the most that a page can ask for.
-	MaxWindow = 100_000
+	// MaxWindow is the most that a page can ask for. The office remembers more, so a visit fetches only what is new.
+	MaxWindow = 3200
 
 	visitsAtOnce  = 8
 	visitPatience = 15 * time.Second
@@ -87,12 +87,12 @@ func (d *Desk) Send(ctx context.Context, to, text string) (post.Message, error) 
 	return d.Queue(ctx, to, text)
 }
 
-// Attend has the desk watch name, and keep at least the newest window messages.
+// Attend has the desk watch name, and keep the newest window messages.
 func (d *Desk) Attend(name string, window int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	p := d.person(name)
-	if p.active = time.Now(); window > p.window {
+	if p.active = time.Now(); window != p.window {
 		p.window, p.stale = window, p.stale|conversation
 	}
 	d.stale.Raise()

@@ -50,7 +50,7 @@ func (d *Desk) assign(ctx context.Context, loops *sync.WaitGroup) {
 		switch wanted := rank < maxWatched && !p.isStranger(); {
 		case wanted && p.unwatch == nil:
 			var watching context.Context
-			watching, p.unwatch = context.WithCancel(ctx) //nolint:gosec // called below, or ctx ends
+			watching, p.unwatch = context.WithCancel(ctx)
 			loops.Go(func() { d.watch(watching, name) })
 		case !wanted && p.unwatch != nil:
 			p.unwatch()
@@ -68,6 +68,8 @@ func (d *Desk) watch(ctx context.Context, owner string) {
 	self := d.user.Name()
 	stored.Follow(ctx, d.user, post.Prefix(owner), func(_ *client.Client, event client.Event) error {
 		switch to := post.Addressee(event.Key); {
+		case owner == self && event.Type == client.EventResync:
+			d.expireAll()
 		case owner == self:
 			d.expire(to, conversation)
 		case event.Type == client.EventResync:
@@ -88,6 +90,15 @@ func (d *Desk) expire(name string, what parts) {
 		p.stale |= what
 		d.stale.Raise()
 	}
+}
+
+func (d *Desk) expireAll() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, p := range d.people {
+		p.stale |= conversation
+	}
+	d.stale.Raise()
 }
 
 // visit reads what is due. The first sent of p.justSent were in the cluster before it began.

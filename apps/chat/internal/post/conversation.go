@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -98,13 +97,10 @@ func (s side) markedBy(reader side) []listed {
 
 func readMark(ctx context.Context, c *client.Client, key string) (through ID, version string, _ error) {
 	held, info, err := stored.Get[mark](ctx, c, key)
-	switch {
-	case err != nil && !stored.IsMissing(err):
-		return ID{}, "", err
-	case err != nil || info.Writer != info.Owner:
+	if stored.IsMissing(err) || err == nil && info.Writer != info.Owner {
 		return ID{}, info.Version, nil
 	}
-	return held.Through, info.Version, nil
+	return held.Through, info.Version, err
 }
 
 func (o *Office) openAll(ctx context.Context, c *client.Client, all []listed) ([]Message, error) {
@@ -163,41 +159,4 @@ func (o *Office) MarkRead(ctx context.Context, name string, through ID) error {
 			return err
 		}
 	}
-}
-
-// Follow shows the conversation with name, and then each message that is new, until ctx ends.
-// It tells trouble why it is behind, and goes on trying.
-func (o *Office) Follow(ctx context.Context, name string, show func([]Message) error, trouble func(error)) {
-	type identity struct {
-		from string
-		id   ID
-	}
-	var turn sync.Mutex
-	shown := map[identity]bool{}
-	handle := func(c *client.Client, event client.Event) error {
-		turn.Lock()
-		defer turn.Unlock()
-		var news Conversation
-		var err error
-		if m, ok := parseKey(event.Key); ok && event.Type == client.EventPut {
-			if news.Messages, err = o.openAll(ctx, c, []listed{{m, event.Version}}); err == nil {
-				err = o.outbox.observe(ctx, name, m.ID)
-			}
-		} else if event.Type == client.EventResync {
-			news, err = o.Conversation(ctx, name, 0)
-		}
-		if err != nil {
-			return err
-		}
-		fresh := slices.DeleteFunc(news.Messages, func(m Message) bool { return shown[identity{m.From, m.ID}] })
-		for _, m := range fresh {
-			shown[identity{m.From, m.ID}] = true
-		}
-		return show(fresh)
-	}
-	var sides sync.WaitGroup
-	for _, prefix := range []string{sidePrefix(o.user.Name(), name), sidePrefix(name, o.user.Name())} {
-		sides.Go(func() { stored.Follow(ctx, o.user, prefix, handle, trouble) })
-	}
-	sides.Wait()
 }

@@ -3,6 +3,7 @@ package post
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"path/filepath"
 	"slices"
 	"time"
@@ -15,8 +16,8 @@ import (
 	"example.com/orthant/client"
 )
 
-// So many opened messages are remembered, which is 256 MiB if all are of the longest.
-const remembered = 4096
+// So many opened messages are remembered, which is 512 MiB if all are of the longest.
+const remembered = 8192
 
 // Office sends and reads one user's messages. It is safe for concurrent use.
 type Office struct {
@@ -85,7 +86,9 @@ func (o *Office) Flush(ctx context.Context, sent func(Message)) (held map[string
 			held[m.To] = unreachable
 			continue
 		}
-		if err := o.send(ctx, m); err != nil {
+		if err := o.send(ctx, m); errors.Is(err, errGone) {
+			continue
+		} else if err != nil {
 			if held[m.To] = err; problem.IsPassing(err) {
 				unreachable = err
 			}
@@ -99,6 +102,8 @@ func (o *Office) Flush(ctx context.Context, sent func(Message)) (held map[string
 	}
 	return held, nil
 }
+
+var errGone = errors.New("it was discarded, or another program has sent it")
 
 func (o *Office) send(ctx context.Context, m Message) error {
 	c, err := o.user.Client(ctx)
@@ -119,7 +124,15 @@ func (o *Office) send(ctx context.Context, m Message) error {
 			return err
 		}
 	}
-	_, err = stored.Put(ctx, c, m.key(), sealed, client.PutOptions{Readers: []string{m.To}})
+	// The list first, so that no message is ever there for its sender alone.
+	if err := c.SetAccess(ctx, m.key(), client.Access{Readers: []string{m.To}}); err != nil {
+		return err
+	}
+	// Only now, since the calls above may have waited out an outage.
+	if !o.outbox.has(m) {
+		return errGone
+	}
+	_, err = stored.Put(ctx, c, m.key(), sealed, client.PutOptions{})
 	return err
 }
 

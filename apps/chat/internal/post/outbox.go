@@ -46,7 +46,7 @@ func (o outbox) add(ctx context.Context, to, text string, now time.Time) (m Mess
 		if waiting, err := os.ReadDir(o.queue()); err == nil && len(waiting) >= maxQueued {
 			return problem.New(client.ErrUnavailable, "the outbox is full, with %d messages", maxQueued)
 		}
-		clock := max(uint64(max(now.UnixMicro(), 0)), o.clock(to)+1) //nolint:gosec // not negative
+		clock := max(uint64(max(now.UnixMicro(), 0)), o.clock(to)+1)
 		m = Message{ID: newID(clock), From: o.keys.Name(), To: to, Time: now.UTC(), Text: text, State: Queued}
 		plain, err := json.Marshal(letter{m.Time, m.Text})
 		if err != nil {
@@ -125,6 +125,11 @@ func (m Message) opened(keys *client.Keyset, sealed []byte, label string) Messag
 		m.Time = time.Time{}
 	}
 	return m
+}
+
+func (o outbox) has(m Message) bool {
+	_, err := os.Stat(o.path(m.ID, m.To))
+	return !errors.Is(err, fs.ErrNotExist)
 }
 
 // remove needs no sync: a message that comes back after a crash is stored where it already is.

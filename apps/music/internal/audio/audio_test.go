@@ -2,10 +2,13 @@ package audio
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/binary"
 	"errors"
 	"io"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -24,18 +27,27 @@ func box(name, body string) string   { return big(8+len(body)) + name + body }
 
 // id3 makes an ID3v2.3 tag of pairs of names and bodies.
 func id3(frames ...string) (tag string) {
-	for i := 0; i < len(frames); i += 2 {
-		tag += frames[i] + big(len(frames[i+1])) + "\x00\x00" + frames[i+1]
+	for frame := range slices.Chunk(frames, 2) {
+		tag += frame[0] + big(len(frame[1])) + "\x00\x00" + frame[1]
 	}
 	n := len(tag) + 16
 	return "ID3\x03\x00\x00" + big(n>>14<<16|n>>7&0x7f<<8|n&0x7f) + tag + zeros(16)
 }
 
-func flac(comments ...string) string {
+func commentBlock(comments ...string) string {
 	block := little(0) + little(len(comments))
 	for _, comment := range comments {
 		block += little(len(comment)) + comment
 	}
+	return block
+}
+
+func pictureComment(size int, data string) string {
+	return "metadata_block_picture=" + base64.StdEncoding.EncodeToString([]byte(big(3)+big(0)+big(0)+zeros(16)+big(size)+data))
+}
+
+func flac(comments ...string) string {
+	block := commentBlock(comments...)
 	return "fLaC" + big(34) + zeros(34) + "\x84" + big(len(block))[1:] + block
 }
 
@@ -48,7 +60,16 @@ func mp4(brand, title string, handlers ...string) string {
 	return box("ftyp", brand+zeros(4)) + box("mdat", "sound") + box("moov", tracks+tags)
 }
 
-func ogg(packet string) string { return "OggS" + zeros(22) + "\x01" + big(len(packet))[3:] + packet }
+// ogg makes a page for each segment.
+func ogg(packets ...string) (file string) {
+	for _, packet := range packets {
+		for size := 255; size == 255; packet = packet[size:] {
+			size = min(len(packet), 255)
+			file += "OggS" + zeros(22) + "\x01" + big(size)[3:] + packet[:size]
+		}
+	}
+	return file
+}
 
 var (
 	mp3 = strings.Repeat("\xff\xfb\x90\x00"+zeros(413), 8)
@@ -77,9 +98,9 @@ var (
 		"future tag.mp3":   {"ID3\x09\x00\x00" + big(4) + "????" + mp3, MP3, Tags{Title: "future tag"}},
 		"a.aac":            {strings.Repeat("\xff\xf1\x50\x80\x02\x1f\xfc"+zeros(9), 5), AAC, Tags{Title: "a"}},
 		"a.flac":           {flac("TITLE=Noon", "TRACKNUMBER=03/12", "DISCNUMBER=2", "ALBUMARTIST=All"), FLAC, Tags{Title: "Noon", Track: 3, Disc: 2, AlbumArtist: "All"}},
-		"broken.flac":      {flac("no equals sign"), FLAC, Tags{Title: "broken"}},
+		"broken.flac":      {flac("no equals sign", "ALBUM=Tides"), FLAC, Tags{Title: "broken", Album: "Tides"}},
 		"id3.flac":         {id3("TIT2", "\x00Old", "TALB", "\x00Tides") + flac("TITLE=New"), FLAC, Tags{Title: "New", Album: "Tides"}},
-		"a.opus":           {ogg("OpusHead"), Ogg, Tags{Title: "a"}},
+		"a.opus":           {ogg("OpusHead", "OpusTags"+commentBlock(pictureComment(999, zeros(999)), "title=Far", "DATE=1999-04")), Ogg, Tags{Title: "Far", Year: 1999}},
 		"a.m4a":            {mp4("isom", "Dusk", "soun"), M4A, Tags{Title: "Dusk"}},
 		"book.m4b":         {mp4("M4B ", "Book", "soun", "vide"), M4A, Tags{Title: "Book"}},
 		"a.wav": {
@@ -124,6 +145,18 @@ func TestACoverIsOnlyEverAPicture(t *testing.T) {
 		if kind != want || (picture != nil) != (want != "") || picture != nil && !bytes.Equal(picture, []byte(data)) {
 			t.Errorf("%q is served as %q, with %q", data, kind, picture)
 		}
+	}
+}
+
+func TestAPictureTakesNoMoreMemoryThanItHas(t *testing.T) {
+	if picture, _ := Cover(fileOf(flac(pictureComment(len(png), png))), FLAC); string(picture) != png {
+		t.Errorf("got %q", picture)
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	picture, _ := Cover(fileOf(flac(pictureComment(1<<31-1, png))), FLAC)
+	if runtime.ReadMemStats(&after); picture != nil || after.TotalAlloc-before.TotalAlloc > 1<<30 {
+		t.Errorf("got %q, with %d bytes", picture, after.TotalAlloc-before.TotalAlloc)
 	}
 }
 

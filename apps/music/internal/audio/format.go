@@ -62,7 +62,7 @@ func Inspect(file *io.SectionReader, name string) (Format, Tags, error) {
 
 // peek returns fewer bytes at the end of the file.
 func peek(file *io.SectionReader, offset int64, size int) []byte {
-	buffer := make([]byte, size)
+	buffer := make([]byte, max(0, min(int64(size), file.Size()-offset)))
 	n, _ := file.ReadAt(buffer, offset) // what cannot be read is not recognised
 	return buffer[:n]
 }
@@ -96,7 +96,7 @@ func formatOf(file *io.SectionReader, name string) Format {
 	switch {
 	case has(head, 0, "fLaC") && len(head) > 42: // the mark and the stream's description
 		return FLAC
-	case has(head, 0, "OggS") && len(head) > 26 && has(head, 27+int(head[26]), "\x01vorbis", "OpusHead", "\x7fFLAC", "Speex   "):
+	case has(head, 0, "OggS") && len(head) > oggHeader && has(head, oggHeader+int(head[oggHeader-1]), "\x01vorbis", "OpusHead", "\x7fFLAC", "Speex   "):
 		return Ogg
 	case has(head, 0, "RIFF", "RF64") && has(head, 8, "WAVE") && chunks(file, WAV)["data"] != nil:
 		return WAV

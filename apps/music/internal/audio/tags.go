@@ -3,8 +3,6 @@ package audio
 import (
 	"cmp"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"path"
@@ -24,9 +22,6 @@ const (
 	MaxText   = 1000 // characters
 	MaxNumber = 9999
 )
-
-// The tag library recurses as boxes nest, and keeps all that it reads. It gets so much of a file.
-const maxTagReads, maxTagBytes = 200_000, 64 << 20
 
 // Tags describe a song. Whatever is unknown is empty or zero.
 type Tags struct {
@@ -64,8 +59,8 @@ func sources(file *io.SectionReader, format Format) []source {
 		if id3 := cmp.Or(parts["id3 "], parts["ID3 "]); id3 != nil {
 			found = append(found, source{id3, tag.ReadID3v2Tags})
 		}
-	case FLAC, Ogg, M4A:
-		found = slices.Insert(found, 0, source{sound, tag.ReadFrom})
+	case M4A:
+		found = slices.Insert(found, 0, source{sound, tag.ReadAtoms})
 	}
 	return append(found, source{file, tag.ReadID3v1Tags})
 }
@@ -73,35 +68,18 @@ func sources(file *io.SectionReader, format Format) []source {
 // visit passes use whatever the library has made of the source, even of a damaged one.
 func (s source) visit(use func(tag.Metadata)) {
 	defer func() { _ = recover() }() // it panics on some, which are then as good as missing
-	if found, _ := s.read(&rationed{ReadSeeker: io.NewSectionReader(s.part, 0, s.part.Size())}); found != nil {
+	if found, _ := s.read(ration(s.part)); found != nil {
 		use(found)
 	}
 }
 
-type rationed struct {
-	io.ReadSeeker
-	reads, bytes int
-}
-
-func (r *rationed) Read(into []byte) (int, error) {
-	// Unsynchronised tags are read a byte at a time, and nesting takes more than that.
-	if len(into) > 1 {
-		r.reads++
-	}
-	if r.bytes += len(into); r.reads > maxTagReads || r.bytes > maxTagBytes {
-		return 0, errors.New("the tags are too large")
-	}
-	return r.ReadSeeker.Read(into)
-}
-
-func tagsOf(file *io.SectionReader, format Format) (tags Tags) {
+func tagsOf(file *io.SectionReader, format Format) Tags {
+	comments := readVorbis(file, format)
+	tags := comments.tags()
 	for _, s := range sources(file, format) {
 		s.visit(func(m tag.Metadata) {
 			track, _ := m.Track()
 			disc, _ := m.Disc()
-			if m.Format() == tag.VORBIS { // where the library makes nothing of "3/12"
-				track, disc = leadingNumber(fmt.Sprint(m.Raw()["tracknumber"])), leadingNumber(fmt.Sprint(m.Raw()["discnumber"]))
-			}
 			tags = tags.or(Tags{
 				legible(m.Title()), legible(m.Artist()), legible(m.Album()), legible(m.AlbumArtist()), legible(m.Genre()),
 				plausible(m.Year()), plausible(disc), plausible(track),
@@ -134,18 +112,20 @@ func infoTags(list *io.SectionReader) Tags {
 
 // Cover returns the picture in a file's tags, if that is of a kind that cannot hold a script.
 func Cover(file *io.SectionReader, format Format) (picture []byte, contentType string) {
+	pictures := [][]byte{readVorbis(file, format).picture}
 	for _, s := range sources(file, format) {
 		s.visit(func(m tag.Metadata) {
-			found := m.Picture()
-			if found == nil || picture != nil {
-				return
-			}
-			if kind := http.DetectContentType(found.Data); slices.Contains([]string{"image/jpeg", "image/png", "image/gif", "image/webp"}, kind) {
-				picture, contentType = found.Data, kind
+			if found := m.Picture(); found != nil {
+				pictures = append(pictures, found.Data)
 			}
 		})
 	}
-	return picture, contentType
+	for _, picture := range pictures {
+		if kind := http.DetectContentType(picture); slices.Contains([]string{"image/jpeg", "image/png", "image/gif", "image/webp"}, kind) {
+			return picture, kind
+		}
+	}
+	return nil, ""
 }
 
 func leadingNumber(text string) int {

@@ -65,11 +65,6 @@ func (l Library) Songs(ctx context.Context) ([]Song, error) {
 	return slices.Collect(maps.Values(songs)), err
 }
 
-// Mirror follows the songs, by their ids.
-func (l Library) Mirror(ctx context.Context, crew *stored.Crew, changed *stored.Signal) *stored.Mirror[Song] {
-	return stored.Keep(ctx, crew, l.user, l.songKey(""), l.readSong, changed)
-}
-
 func (l Library) find(ctx context.Context, id string) (c *client.Client, _ Song, version string, err error) {
 	if !validID.MatchString(id) {
 		return nil, Song{}, "", problem.Invalid("%.64q is not the id of a song", id).WithHint("music ls shows them")
@@ -137,8 +132,7 @@ func (l Library) Tidy(ctx context.Context, before time.Time, deleted func(client
 	if err != nil {
 		return err
 	}
-	// A song that this release cannot read may still name a file.
-	names, err := stored.Load(ctx, c, l.songKey(""), stored.Get[fileName])
+	names, err := stored.Load(ctx, c, l.songKey(""), readFileName)
 	if err != nil {
 		return err
 	}
@@ -165,3 +159,12 @@ type fileName struct {
 }
 
 func (fileName) Check() error { return nil }
+
+// readFileName passes over no entry, since one that cannot be read may still name a file.
+func readFileName(ctx context.Context, c *client.Client, key string) (fileName, client.Info, error) {
+	name, info, err := stored.Get[fileName](ctx, c, key)
+	if errors.Is(err, stored.ErrMalformed) {
+		err = problem.Invalid("nothing is deleted, since %v", err).WithHint("delete that key with peer rm")
+	}
+	return name, info, err
+}

@@ -77,7 +77,10 @@ func (t Tournament) Check() error {
 			return err
 		}
 	}
-	return t.Plan.Check()
+	if err := t.Plan.Check(); err != nil || t.Winner == standingOf(t.Summary, t.Results).Final().Winner {
+		return err
+	}
+	return errors.New("its results give another winner")
 }
 
 // Play is a match so far.

@@ -88,8 +88,9 @@ func (w *Worker) Run(ctx context.Context) error {
 		now.Lobby, errs[0] = lobby()
 		now.results, errs[1] = decided.Values()
 		now.leases, errs[2] = leased.Values()
-		// attend reports an outage.
-		if cmp.Or(errs[:]...) == nil {
+		if err := cmp.Or(errs[:]...); err != nil && !problem.IsPassing(err) { // attend reports an outage
+			w.complain(ctx, err)
+		} else if err == nil {
 			now.Tournaments = slices.DeleteFunc(now.Tournaments, func(t Summary) bool { return t.Winner != "" })
 			if w.assign(ctx, crew, now); len(now.Tournaments) < running {
 				w.ended.Raise()
@@ -142,7 +143,7 @@ func (w *Worker) assign(ctx context.Context, crew *stored.Crew, now scene) {
 		}
 	}
 	// So that workers seldom ask for the same match, and no tournament waits for another.
-	rand.Shuffle(len(free), func(i, j int) { free[i], free[j] = free[j], free[i] })
+	rand.Shuffle(len(free), func(i, j int) { free[i], free[j] = free[j], free[i] }) //nolint:gosec // it is no secret
 	for _, o := range free[:max(0, min(share, len(free)))] {
 		w.begin(ctx, crew, slot(o.ID, o.match.Number), &task{tournament: o.ID, playing: true}, func(ctx context.Context) error { return w.play(ctx, o) })
 	}

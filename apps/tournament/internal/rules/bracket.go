@@ -72,7 +72,7 @@ func (m Match) IsReady() bool { return m.Players[0] != nil && m.Players[1] != ni
 // Bracket returns every match, the final last, given the games that were played in each by
 // its number. Games count only once their match has its players.
 func (d Draw) Bracket(played func(match int) Games) []Match {
-	rounds := bits.Len(uint(d.Players - 1)) //nolint:gosec // at least 1
+	rounds := bits.Len(uint(d.Players - 1))
 	var entrants []*Player
 	for _, rank := range seeding(rounds) {
 		if entrants = append(entrants, nil); rank < d.Players {
