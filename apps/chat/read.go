@@ -55,10 +55,10 @@ func (r *reading) run(ctx context.Context, call *command.Call) (err error) {
 }
 
 func (r *reading) keepShowing(ctx context.Context, start post.Conversation) error {
-	crew, following := stored.NewCrew(ctx)
+	crew, online := stored.NewCrew(ctx)
 	defer crew.Stop()
-	crew.Go(func() { r.office.StayOnline(following) })
-	following, fail := context.WithCancelCause(following)
+	crew.Go(func() { r.office.StayOnline(online) })
+	following, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	first := true
 	r.office.Follow(following, r.Args[0], func(messages []post.Message) error {

@@ -18,7 +18,6 @@ type Plan struct {
 	Peers    []pki.Name    // best first
 	Eager    int           // how many to ask at once
 	Patience time.Duration // after which the rest are asked too
-
 }
 
 // All is the plan that asks every peer at once.
