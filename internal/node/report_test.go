@@ -1,4 +1,4 @@
-package caserver_test
+package node_test
 
 import (
 	"crypto/sha256"
