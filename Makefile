@@ -9,7 +9,9 @@ FUZZTIME = 30s
 SEEDS = 10
 # The packages that start goroutines or are shared between them.
 CONCURRENT = ./audit ./reputation ./transport \
-	$(addprefix ./internal/,caserver cluster content convoy coordinator crew discovery enroll fanout feed ledger scorebook store)
+	$(addprefix ./internal/,cluster content convoy coordinator crew discovery fanout feed scorebook)
+# Likewise, but the race detector would have to build Pebble or cfssl again for them.
+HEAVY = $(addprefix ./internal/,caserver enroll ledger store)
 # Those whose tests start clusters, which takes seconds each under the race detector.
 CLUSTERED = ./client $(addprefix ./internal/,gateway listing node quorum repair replica watch)
 # These relay, flood, copy, leave, revoke, check, quarantine and witness.
@@ -73,7 +75,7 @@ race:
 	$(RACE) $(CONCURRENT)
 
 race-all:
-	$(RACE) -timeout 0 $(CONCURRENT) $(CLUSTERED)
+	$(RACE) -timeout 0 $(CONCURRENT) $(HEAVY) $(CLUSTERED)
 	$(RACE) -run '$(WIDE_SAMPLE)' ./tests/conduct ./tests/trail ./tests/weather
 
 lint: $(LINTER)

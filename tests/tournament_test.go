@@ -6,7 +6,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"example.com/orthant/internal/disk/disktest"
 	"example.com/orthant/internal/fault/faulttest"
@@ -90,7 +89,6 @@ func TestATournamentOutlivesItsWorkers(t *testing.T) {
 		if decided < 8 || len(orphans) == 0 {
 			orphans = nil
 			signal(syscall.SIGCONT)
-			time.Sleep(100 * time.Millisecond)
 		}
 		return len(orphans) > 0
 	})

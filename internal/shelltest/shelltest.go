@@ -18,7 +18,7 @@ import (
 // No wait of a passing test comes near this.
 const defaultPatience = 2 * time.Minute
 
-const defaultPause = 20 * time.Millisecond
+const shortestPause, longestPause = 20 * time.Millisecond, 200 * time.Millisecond
 
 // Shell runs command lines in a directory, as an operator would.
 type Shell struct {
@@ -85,8 +85,9 @@ func (s Shell) Await(what string, done func() bool) {
 	s.T.Helper()
 	ctx, cancel := s.patient()
 	defer cancel()
-	for !done() {
-		if !fanout.Sleep(ctx, cmp.Or(s.Pause, defaultPause)) {
+	for began := time.Now(); !done(); began = time.Now() {
+		// A try may start programs, and must leave the processor to what is awaited.
+		if !fanout.Sleep(ctx, cmp.Or(s.Pause, max(shortestPause, min(time.Since(began), longestPause)))) {
 			s.T.Fatalf("gave up waiting for %s", what)
 		}
 	}
