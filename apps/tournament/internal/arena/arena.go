@@ -77,10 +77,14 @@ func (t Tournament) Check() error {
 			return err
 		}
 	}
-	if err := t.Plan.Check(); err != nil || t.Winner == standingOf(t.Summary, t.Results).Final().Winner {
+	// Workers read a running one for each match, and it has no bracket to work out.
+	if err := t.Plan.Check(); err != nil || t.Winner == "" && len(t.Results) == 0 {
 		return err
 	}
-	return errors.New("its results give another winner")
+	if t.Winner != standingOf(t.Summary, t.Results).Final().Winner {
+		return errors.New("its results give another winner")
+	}
+	return nil
 }
 
 // Play is a match so far.
