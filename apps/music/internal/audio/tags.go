@@ -51,16 +51,16 @@ type source struct {
 
 // sources returns the best first.
 func sources(file *io.SectionReader, format Format) []source {
-	start := afterID3(file)
 	found := []source{{file, tag.ReadID3v2Tags}}
-	switch sound := io.NewSectionReader(file, start, max(0, file.Size()-start)); format {
+	switch format {
 	case WAV, AIFF:
 		parts := chunks(file, format)
 		if id3 := cmp.Or(parts["id3 "], parts["ID3 "]); id3 != nil {
 			found = append(found, source{id3, tag.ReadID3v2Tags})
 		}
 	case M4A:
-		found = slices.Insert(found, 0, source{sound, tag.ReadAtoms})
+		start := afterID3(file)
+		found = slices.Insert(found, 0, source{io.NewSectionReader(file, start, max(0, file.Size()-start)), tag.ReadAtoms})
 	}
 	return append(found, source{file, tag.ReadID3v1Tags})
 }

@@ -1,7 +1,6 @@
 package library
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -32,7 +31,7 @@ type Added struct {
 
 // Add stores a file, and then lists it as a song.
 func (l Library) Add(ctx context.Context, upload Upload) (Added, error) {
-	song, digest, err := describe(ctx, upload)
+	song, err := describe(ctx, upload)
 	if err != nil {
 		return Added{}, err
 	}
@@ -46,7 +45,7 @@ func (l Library) Add(ctx context.Context, upload Upload) (Added, error) {
 	if err != nil {
 		return Added{}, err
 	}
-	if !bytes.Equal(info.SHA256[:], digest) {
+	if hex.EncodeToString(info.SHA256[:]) != song.SHA256 {
 		return Added{}, errors.Join(problem.Invalid("the file changed while it was being added"), stored.Delete(ctx, c, info.Key))
 	}
 	for range maxTries {
@@ -72,22 +71,21 @@ func sameFile(held, song Song, err error) error {
 	return err
 }
 
-func describe(ctx context.Context, upload Upload) (song Song, digest []byte, err error) {
+func describe(ctx context.Context, upload Upload) (song Song, err error) {
 	if song.Format, song.Tags, err = audio.Inspect(upload.File, upload.Name); err != nil {
-		return Song{}, nil, err
+		return Song{}, err
 	}
 	if song.Tags, err = upload.Change.apply(song.Tags); err != nil {
-		return Song{}, nil, err
+		return Song{}, err
 	}
 	hash := sha256.New()
 	if song.Size, err = io.Copy(hash, &metered{ctx: ctx, Reader: io.NewSectionReader(upload.File, 0, upload.File.Size())}); err != nil {
-		return Song{}, nil, err
+		return Song{}, err
 	}
 	picture, _ := audio.Cover(upload.File, song.Format)
-	digest = hash.Sum(nil)
-	song.SHA256, song.Cover = hex.EncodeToString(digest), picture != nil
+	song.SHA256, song.Cover = hex.EncodeToString(hash.Sum(nil)), picture != nil
 	song.ID = song.SHA256[:idLength]
-	return song, digest, nil
+	return song, nil
 }
 
 // metered reports how far it has been read, and ends with its context.
