@@ -129,6 +129,9 @@ func TestTheDocumentedBackupOfACA(t *testing.T) {
 	c.run(steps[0][1])
 	c.CA = c.serve("ca serve --dir ca", "is serving")
 	c.run("peer enroll --dir carol --token-file token; echo kept | peer put --dir carol carol/a --readers '*'")
+	c.run(`peer enroll --dir web --token "$(ca token --dir ca web --role gateway --host store.example)"`)
+	gateway := "peer gateway --dir web --listen " + freeAddress(t)
+	faulttest.Must(t, c.serve(gateway, "hosts=[store.example]").Signal(syscall.SIGTERM))
 	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 
 	c.run("rm -r ca")
@@ -139,9 +142,15 @@ func TestTheDocumentedBackupOfACA(t *testing.T) {
 	c.refused(4, "token", "peer enroll --dir thief --token-file token")
 	c.Enrol("dave", "client")
 	c.want("peer get --dir dave carol/a; peer get --dir carol carol/a", "kept\nkept\n")
-	c.await("carol is recalled", func() bool {
-		return regexp.MustCompile(`carol +client +recalled`).MatchString(c.run("ca list --dir ca"))
+	c.await("carol and web are recalled", func() bool {
+		return regexp.MustCompile(`(?s)carol +client +recalled.*web +gateway +recalled`).MatchString(c.run("ca list --dir ca"))
 	})
 	c.refused(4, "no record of enrolling carol", "peer renew --dir carol")
 	c.run("ca readmit --dir ca carol; peer renew --dir carol")
+
+	c.warned(0, "ca readmit --dir ca web", "hosts of web were lost")
+	c.refused(3, "hosts of web were lost", "ca hosts --dir ca web")
+	faulttest.Must(t, c.serve(gateway, "hosts=[store.example]").Signal(syscall.SIGTERM))
+	c.run("ca hosts --dir ca web other.example")
+	c.serve(gateway, "hosts=[other.example]")
 }

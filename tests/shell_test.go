@@ -37,7 +37,7 @@ func (s *shell) want(line, output string) {
 	s.lines().Want(line, output)
 }
 
-var causeAndHint = regexp.MustCompile(`^(?:peer|chat|music|tournament): ([^A-Z\n].*)\n(hint: .+\n)?$`)
+var causeAndHint = regexp.MustCompile(`^(?:ca|peer|chat|music|tournament): ([^A-Z\n].*)\n(hint: .+\n)?$`)
 
 // refused checks that a line fails with this status, one line that names the cause
 // and at most a hint, and that it leaves the watched directories as they were.

@@ -32,6 +32,8 @@ func hostsCommand() *cobra.Command {
 			return err
 		case enrolment.Role != pki.Gateway:
 			return fault.Invalid.Errorf("only a gateway has hosts, and %s has the role %s", name, enrolment.Role)
+		case len(enrolment.Hosts) == 0:
+			return errLostHosts(name)
 		case *asJSON:
 			return cli.JSONLine(cmd.OutOrStdout(), struct {
 				Hosts []string `json:"hosts"`
@@ -42,4 +44,8 @@ func hostsCommand() *cobra.Command {
 		}
 	}
 	return cmd
+}
+
+func errLostHosts(name pki.Name) error {
+	return fault.NotFound.Errorf("the hosts of %s were lost with its enrolment, so its https certificate is not renewed until ca hosts is given them", name)
 }

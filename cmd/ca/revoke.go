@@ -84,7 +84,15 @@ func readmitCommand() *cobra.Command {
 				}
 			}
 		}
-		return ca.Readmit(cmd.Context(), names, time.Now().Add(ttl))
+		if err := ca.Readmit(cmd.Context(), names, time.Now().Add(ttl)); err != nil {
+			return err
+		}
+		for _, name := range args {
+			if enrolment, err := ca.Lookup(pki.Name(name)); err == nil && enrolment.Role == pki.Gateway && len(enrolment.Hosts) == 0 {
+				fmt.Fprintln(cmd.ErrOrStderr(), "ca:", errLostHosts(enrolment.Name))
+			}
+		}
+		return nil
 	}
 	return cmd
 }

@@ -20,7 +20,7 @@ type Enrolment struct {
 	Revoked                bool
 	Reason                 string   // for that, if one was given
 	Recalled               bool     // from the ledger, and not readmitted yet
-	Hosts                  []string // that a gateway's HTTPS certificate names
+	Hosts                  []string // that a gateway's HTTPS certificate names; none for a recalled one, until they are set
 }
 
 // Names returns the enrolled names in order, at the cost of listing one folder.
@@ -125,8 +125,9 @@ func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, err
 	if err := trust.CheckSignature(identity.Key, pki.EncryptionKeyPurpose, r.EncryptionKey, r.EncryptionKeySignature); err != nil {
 		return Enrolment{}, err
 	}
+	var hosts []string
 	if identity.Role == pki.Gateway {
-		r.Hosts = hostsOrLoopback(r.Hosts)
+		hosts = r.hosts()
 	}
 	return Enrolment{
 		Identity:               identity,
@@ -136,6 +137,6 @@ func (a *Authority) enrolmentOf(name pki.Name, r identityRecord) (Enrolment, err
 		Revoked:                trust.Revokes(identity.Key.ID()),
 		Reason:                 r.Reason,
 		Recalled:               r.Recalled,
-		Hosts:                  r.Hosts,
+		Hosts:                  hosts,
 	}, nil
 }

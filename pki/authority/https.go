@@ -34,6 +34,15 @@ func hostsOrLoopback(hosts []string) []string {
 	return hosts
 }
 
+// hosts returns those of a gateway. An enrolment that was recalled from the ledger has had no token to
+// say, and has none until the operator does: loopback would take the place of a certificate that works.
+func (r identityRecord) hosts() []string {
+	if r.TokenHash == "" && len(r.HTTPS.Chain) == 0 {
+		return r.Hosts
+	}
+	return hostsOrLoopback(r.Hosts)
+}
+
 // parseHosts returns names and addresses in one spelling and order. cfssl would take
 // anything else for a URI or a mail address.
 func parseHosts(name pki.Name, role pki.Role, given []string) (hosts []string, _ error) {
@@ -69,10 +78,11 @@ func (a *Authority) SetHosts(ctx context.Context, name pki.Name, hosts []string)
 	if err != nil {
 		return err
 	}
-	if holder.stored.Hosts, err = parseHosts(name, holder.Role, hosts); err != nil {
+	if hosts, err = parseHosts(name, holder.Role, hosts); err != nil {
 		return err
 	}
-	if err := a.note(ctx, "hosts", name, strings.Join(hostsOrLoopback(holder.stored.Hosts), ",")); err != nil {
+	holder.stored.Hosts = hostsOrLoopback(hosts)
+	if err := a.note(ctx, "hosts", name, strings.Join(holder.stored.Hosts, ",")); err != nil {
 		return err
 	}
 	return a.writeIdentity(name, holder.stored)
@@ -100,6 +110,8 @@ func (a *Authority) CertifyHTTPS(ctx context.Context, gateway pki.Identity, requ
 		return nil, pki.Revoked(holder.Name)
 	case holder.Role != pki.Gateway:
 		return nil, fault.Denied.Errorf("%s has the role %s, and only a gateway serves https", holder.Name, holder.Role)
+	case len(holder.Hosts) == 0:
+		return nil, fault.Denied.Errorf("the ca has lost the hosts of %s", holder.Name).WithHint("have the ca's operator run ca hosts " + string(holder.Name) + " HOST...")
 	case holder.stored.HTTPS.serves(csr, holder.Hosts, e.issuer(), now):
 		return holder.stored.HTTPS.Chain, nil
 	default:

@@ -66,6 +66,32 @@ func TestAnHTTPSCertificateNamesOnlyTheOperatorsHosts(t *testing.T) {
 	faulttest.Want(t, err, fault.Denied, "revoked")
 }
 
+func TestARecalledGatewayIsNotCertifiedForGuessedHosts(t *testing.T) {
+	ca, csr := newCA(t, acme), greedyRequest(t)
+	backup := disktest.Copy(t, ca.Dir())
+	token, err := ca.Invite(authority.Invitation{Name: "web", Role: pki.Gateway, Hosts: []string{"store.example"}}, start)
+	faulttest.Must(t, err)
+	web := enrol(t, ca, request(t, ca, token, newKeys(t)), start)
+
+	for want, hosts := range map[string][]string{"store.example": {"store.example"}, "localhost": nil} {
+		restored := open(t, disktest.Copy(t, backup))
+		_, err = restored.RecallEnrolment(t.Context(), web)
+		faulttest.Must(t, err)
+		faulttest.Must(t, restored.Readmit(t.Context(), []pki.Name{"web"}, start.Add(time.Hour)))
+		_, err = restored.CertifyHTTPS(t.Context(), web.Identity, csr, start)
+		faulttest.Want(t, err, fault.Denied, "lost the hosts")
+
+		faulttest.Must(t, restored.SetHosts(t.Context(), "web", hosts))
+		chain, err := restored.CertifyHTTPS(t.Context(), web.Identity, csr, start)
+		faulttest.Must(t, err)
+		leaf, err := x509.ParseCertificate(chain[0])
+		faulttest.Must(t, err)
+		if !slices.Equal(leaf.DNSNames, []string{want}) {
+			t.Errorf("it names %v, want %s", leaf.DNSNames, want)
+		}
+	}
+}
+
 func TestOnlyAGatewayHasHostsAndOnlyRealOnes(t *testing.T) {
 	ca := newCA(t, acme)
 	alice := enrol(t, ca, request(t, ca, invite(t, ca, "alice"), newKeys(t)), start)
