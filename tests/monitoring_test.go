@@ -45,6 +45,13 @@ func TestMonitoring(t *testing.T) {
 	faulttest.Must(t, c.CA.Signal(syscall.SIGTERM))
 	c.refused(5, "no answer", "peer health --monitor "+caProbes)
 	c.refused(2, "not one of text, json", "peer run --dir p0 --log-format xml")
+	// A supervisor must not take a gateway that waits for its cluster for one that hangs.
+	c.start(fmt.Sprintf("peer gateway --dir web --listen %s --monitor %s", freeAddress(t), gatewayProbes))
+	c.await("a live gateway", func() bool {
+		_, _, status := c.try("peer health --live --monitor " + gatewayProbes)
+		return status == 0
+	})
+	c.refused(5, "waiting for the cluster", "peer health --timeout 1m --monitor "+gatewayProbes)
 	c.serve("ca serve --dir ca --log-format json --monitor "+caProbes, `"msg":"ca is serving"`)
 	c.serve(fmt.Sprintf("env PEER_ID=010 peer run --dir p0 --bootstrap --log-format json --listen %s --monitor %s", freeAddress(t), peerProbes), `"msg":"peer is serving"`)
 	c.await("readiness", func() bool {
@@ -59,7 +66,6 @@ func TestMonitoring(t *testing.T) {
 	if got, want := scrape(t, caProbes), fmt.Sprintf(`{role="peer"} %g`, float64(expires.Unix())); !strings.Contains(got, want) {
 		t.Errorf("the ca's metrics lack %s:\n%s", want, got)
 	}
-	c.start(fmt.Sprintf("peer gateway --dir web --listen %s --monitor %s", freeAddress(t), gatewayProbes))
 	c.await("the gateway", func() bool { _, _, status := c.try("peer health --monitor " + gatewayProbes); return status == 0 })
 	c.run("peer doctor --dir web --reserve 1")
 	holdToMetrics(t, scrape(t, caProbes)+scrape(t, peerProbes)+scrape(t, gatewayProbes))

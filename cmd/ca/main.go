@@ -2,7 +2,6 @@
 package main
 
 import (
-	"net"
 	"os"
 	"time"
 
@@ -79,14 +78,13 @@ func serveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var probes net.Listener
-		if *probesAt != "" {
-			if probes, err = monitor.Listen(*probesAt); err != nil {
-				return err
-			}
-			defer probes.Close()
+		log := logger()
+		probes, err := monitor.Start(*probesAt, "opening the directory", log)
+		if err != nil {
+			return err
 		}
-		return caserver.ListenAndServe(cmd.Context(), ca, *listen, probes, logger())
+		defer probes.Close()
+		return caserver.ListenAndServe(cmd.Context(), ca, *listen, probes, log)
 	}
 	return cmd
 }

@@ -3,11 +3,9 @@ package main
 import (
 	"context"
 	"errors"
-	"net"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
 	"example.com/orthant/internal/cli"
@@ -52,7 +50,7 @@ func gatewayCommand() *cobra.Command {
 }
 
 // runGateway binds its ports first, so that a taken one leaves the directory alone.
-func runGateway(ctx, starting context.Context, config gateway.Config, listen, probesAt string) (err error) {
+func runGateway(ctx, starting context.Context, config gateway.Config, listen, probesAt string) error {
 	if err := config.Check(); err != nil {
 		return err
 	}
@@ -61,32 +59,22 @@ func runGateway(ctx, starting context.Context, config gateway.Config, listen, pr
 		return err
 	}
 	defer l.Close()
-	var probes net.Listener
-	if probesAt != "" {
-		if probes, err = monitor.Listen(probesAt); err != nil {
-			return err
-		}
-		defer probes.Close()
+	probes, err := monitor.Start(probesAt, "waiting for the cluster", config.Log)
+	if err != nil {
+		return err
 	}
+	defer probes.Close()
 	g, err := awaitGateway(starting, config)
 	if err != nil && ctx.Err() != nil {
 		return nil // a stop is how the wait is meant to end
 	} else if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, g.Close()) }()
+	g.Monitor(probes)
 	// The probes outlast the requests, and say meanwhile that the gateway is stopping.
-	probing, stop := context.WithCancel(context.WithoutCancel(ctx))
-	defer stop()
-	parts, ctx := errgroup.WithContext(ctx)
-	if probes != nil {
-		parts.Go(func() error { return g.Monitor(probing, probes) })
-	}
-	parts.Go(func() error {
-		defer stop()
-		return g.Serve(ctx, l)
-	})
-	return parts.Wait()
+	err = g.Serve(ctx, l)
+	probes.Close()
+	return errors.Join(err, g.Close())
 }
 
 func awaitGateway(ctx context.Context, config gateway.Config) (*gateway.Gateway, error) {

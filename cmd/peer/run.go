@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"net"
 	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/internal/cli"
 	"example.com/orthant/internal/enroll"
@@ -59,14 +57,12 @@ func runCommand() *cobra.Command {
 }
 
 // runPeer binds its ports first, so that a taken one leaves the directory alone.
-func runPeer(ctx context.Context, config node.Config, listen, probesAt string) (err error) {
-	var probes net.Listener
-	if probesAt != "" {
-		if probes, err = monitor.Listen(probesAt); err != nil {
-			return err
-		}
-		defer probes.Close()
+func runPeer(ctx context.Context, config node.Config, listen, probesAt string) error {
+	probes, err := monitor.Start(probesAt, "opening the directory", config.Log)
+	if err != nil {
+		return err
 	}
+	defer probes.Close()
 	if config.Conn, err = node.Listen(listen); err != nil {
 		return err
 	}
@@ -75,15 +71,8 @@ func runPeer(ctx context.Context, config node.Config, listen, probesAt string) (
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	parts, ctx := errgroup.WithContext(ctx)
-	if probes != nil {
-		parts.Go(func() error { return peer.Monitor(ctx, probes) })
-	}
-	parts.Go(func() error {
-		defer stop() // a peer that has left ends without an error
-		return peer.Run(ctx)
-	})
-	return parts.Wait()
+	peer.Monitor(probes)
+	// A peer that is closing has nothing left to measure.
+	defer context.AfterFunc(ctx, probes.Close)()
+	return peer.Run(ctx)
 }

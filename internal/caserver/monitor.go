@@ -3,11 +3,9 @@ package caserver
 import (
 	"cmp"
 	"context"
-	"net"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/sync/errgroup"
 
 	"example.com/orthant/internal/fanout"
 	"example.com/orthant/internal/fault"
@@ -18,8 +16,9 @@ import (
 // A survey verifies every enrolment, which is too dear for anyone who reaches the port to cause.
 const surveyInterval = time.Minute
 
-// monitor serves the probes and metrics on l until ctx ends.
-func (s *server) monitor(ctx context.Context, l net.Listener, certificate *renewingCertificate) error {
+// monitor has probes answer for the CA until ctx ends, and then closes it.
+func (s *server) monitor(ctx context.Context, probes *monitor.Server, certificate *renewingCertificate) {
+	defer probes.Close()
 	registry := monitor.NewChainRegistry(
 		func() time.Time {
 			trust := s.authority.Trust()
@@ -30,19 +29,12 @@ func (s *server) monitor(ctx context.Context, l net.Listener, certificate *renew
 		Name: "orthant_ca_earliest_expiry_timestamp_seconds", Help: "When the first certificate of a role expires, among those not revoked.",
 	}, []string{"role"})
 	registry.MustRegister(earliest, monitor.AuditLog(s.trail.Err))
-	parts, ctx := errgroup.WithContext(ctx)
-	parts.Go(func() error {
-		for ; ctx.Err() == nil; fanout.Sleep(ctx, surveyInterval) {
-			if err := s.survey(ctx, earliest); err != nil && ctx.Err() == nil {
-				s.log.Warn("cannot tell when every certificate expires", "error", err)
-			}
+	probes.Watch(registry, func() error { return s.ready(certificate) })
+	for ; ctx.Err() == nil; fanout.Sleep(ctx, surveyInterval) {
+		if err := s.survey(ctx, earliest); err != nil && ctx.Err() == nil {
+			s.log.Warn("cannot tell when every certificate expires", "error", err)
 		}
-		return nil
-	})
-	parts.Go(func() error {
-		return monitor.Serve(ctx, l, registry, func() error { return s.ready(certificate) }, s.log)
-	})
-	return parts.Wait()
+	}
 }
 
 // ready leaves out the causes, which may name files.

@@ -25,6 +25,7 @@ import (
 	"example.com/orthant/internal/caproto"
 	"example.com/orthant/internal/cluster"
 	"example.com/orthant/internal/disk"
+	"example.com/orthant/internal/monitor"
 	"example.com/orthant/internal/web"
 	"example.com/orthant/pki/authority"
 )
@@ -62,15 +63,15 @@ func Serve(ctx context.Context, a *authority.Authority, l net.Listener, log *slo
 
 // ListenAndServe is Serve on a TCP address, or on that of the CA's URL if it is
 // empty. It listens only once the CA is known to be free and able to sign. From then on
-// it also answers on probes, unless that is nil.
-func ListenAndServe(ctx context.Context, a *authority.Authority, address string, probes net.Listener, log *slog.Logger) error {
+// probes answers for it.
+func ListenAndServe(ctx context.Context, a *authority.Authority, address string, probes *monitor.Server, log *slog.Logger) error {
 	if address == "" {
 		address = strings.TrimPrefix(a.URL(), "https://")
 	}
 	return newServer(a, log).run(ctx, func() (net.Listener, error) { return web.Listen(address, "--listen") }, probes)
 }
 
-func (s *server) run(ctx context.Context, listen func() (net.Listener, error), probes net.Listener) (err error) {
+func (s *server) run(ctx context.Context, listen func() (net.Listener, error), probes *monitor.Server) (err error) {
 	certificate := &renewingCertificate{issue: s.authority.ServerCertificate, log: s.log, rotations: func() int { return s.authority.Trust().Rotations() }}
 	if _, err := certificate.at(time.Now()); err != nil {
 		return err
@@ -101,12 +102,7 @@ func (s *server) run(ctx context.Context, listen func() (net.Listener, error), p
 	watching.Go(func() { s.keepDraining(ctx) })
 	watching.Go(func() { s.trail.KeepTending(ctx, s.mirror.State, s.log) })
 	if probes != nil {
-		watching.Go(func() {
-			// Renewals matter more than metrics, and the silence raises an alert by itself.
-			if err := s.monitor(ctx, probes, certificate); err != nil {
-				s.log.Error("the monitor has stopped", "error", err)
-			}
-		})
+		watching.Go(func() { s.monitor(ctx, probes, certificate) })
 	}
 
 	s.log.Info("ca is serving", "cluster", s.authority.Trust().Cluster(), "listen", l.Addr().String(), "url", s.authority.URL())

@@ -1,8 +1,6 @@
 package gateway
 
 import (
-	"context"
-	"net"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -38,7 +36,5 @@ func newMetrics(g *Gateway) *metrics {
 	return m
 }
 
-// Monitor serves /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
-func (g *Gateway) Monitor(ctx context.Context, l net.Listener) error {
-	return monitor.Serve(ctx, l, g.metrics.registry, g.Ready, g.log)
-}
+// Monitor has probes answer for the gateway.
+func (g *Gateway) Monitor(probes *monitor.Server) { probes.Watch(g.metrics.registry, g.Ready) }

@@ -17,7 +17,7 @@ import (
 // A reason is one line, and whatever else has the port may say much more.
 const maxReason = 1 << 10
 
-// Ask returns nil if the server that was given address to [Listen] on passes the probe.
+// Ask returns nil if the server that gave address to [Start] passes the probe.
 // It uses no proxy and follows no redirect.
 func Ask(ctx context.Context, address string, probe Probe) error {
 	target, err := dialable(address)

@@ -19,24 +19,23 @@ import (
 )
 
 func TestAskGivesTheServersReason(t *testing.T) {
-	l, err := Listen("127.0.0.1:0")
+	probes, err := Start("127.0.0.1:0", "still opening", slog.New(slog.DiscardHandler))
 	faulttest.Must(t, err)
+	defer probes.Close()
+	address := probes.Address()
+	faulttest.Must(t, Ask(t.Context(), address, Live))
+	faulttest.Want(t, Ask(t.Context(), address, Ready), fault.Unavailable, "still opening")
+
 	var ready atomic.Bool
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
-	ended := make(chan error, 1)
-	go func() {
-		ended <- Serve(ctx, l, prometheus.NewRegistry(), func() error {
-			return map[bool]error{false: errors.New("still copying")}[ready.Load()]
-		}, slog.New(slog.DiscardHandler))
-	}()
-	address := l.Addr().String()
+	probes.Watch(prometheus.NewRegistry(), func() error {
+		return map[bool]error{false: errors.New("still copying")}[ready.Load()]
+	})
 	faulttest.Must(t, Ask(t.Context(), address, Live))
 	faulttest.Want(t, Ask(t.Context(), address, Ready), fault.Unavailable, "still copying")
 	ready.Store(true)
 	faulttest.Must(t, Ask(t.Context(), address, Ready))
-	stop()
-	faulttest.Must(t, <-ended)
+	probes.Close()
+	faulttest.Want(t, Ask(t.Context(), address, Live), fault.Unavailable, "no answer")
 }
 
 func TestAskIsNotMisledByAnotherServer(t *testing.T) {

@@ -1,16 +1,17 @@
 // Package monitor gives a server its probes and its Prometheus metrics.
 //
-// Fill a registry from [NewRegistry], and hand it to [Serve]. Whoever reaches the port
-// reads it, so a metric names no key and no caller, and its labels come from a fixed set.
+// [Start] the monitor first, so that a slow start does not look like a hang. Then fill a registry
+// from [NewRegistry], and hand it to [Server.Watch]. Whoever reaches the port reads it, so a
+// metric names no key and no caller, and its labels come from a fixed set.
 package monitor
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -36,13 +37,50 @@ const (
 	maxHeaderBytes = 16 << 10
 )
 
-// Listen binds the address of a --monitor flag.
-func Listen(address string) (net.Listener, error) { return web.Listen(address, "--monitor") }
+// Server answers /healthz, /readyz and /metrics in plain HTTP. It is safe for concurrent use.
+// A nil one is a monitor that is off, and may be watched through and closed all the same.
+type Server struct {
+	address net.Addr
+	http    *http.Server
+	routes  atomic.Pointer[http.ServeMux]
+	ended   chan struct{}
+}
 
-// Serve answers /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
-// Anyone may read the text of ready's error.
-func Serve(ctx context.Context, l net.Listener, registry *prometheus.Registry, ready func() error, log *slog.Logger) error {
-	// Kept apart, so that Serve leaves its caller's registry as it was.
+// Start binds the address of a --monitor flag, or returns nil if that is empty. Until
+// [Server.Watch], its server is live, and not ready for the reason that starting gives.
+func Start(address, starting string, log *slog.Logger) (*Server, error) {
+	if address == "" {
+		return nil, nil
+	}
+	l, err := web.Listen(address, "--monitor")
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{address: l.Addr(), ended: make(chan struct{})}
+	s.Watch(prometheus.NewRegistry(), func() error { return errors.New(starting) })
+	s.http = &http.Server{
+		Handler:        http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.routes.Load().ServeHTTP(w, r) }),
+		ReadTimeout:    callTimeout,
+		WriteTimeout:   callTimeout,
+		MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	go func() {
+		defer close(s.ended)
+		// The server's work matters more than its metrics, and the silence raises an alert by itself.
+		if err := s.http.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+			log.Error("the monitor has stopped", "error", err)
+		}
+	}()
+	return s, nil
+}
+
+// Watch has the answers come from registry and ready. Anyone may read the text of ready's error.
+func (s *Server) Watch(registry *prometheus.Registry, ready func() error) {
+	if s == nil {
+		return
+	}
+	// Kept apart, so that the caller's registry stays as it was.
 	own := prometheus.NewRegistry()
 	own.MustRegister(Flag("orthant_ready", "1 while /readyz answers 200.", func() bool { return ready() == nil }))
 	routes := http.NewServeMux()
@@ -55,16 +93,16 @@ func Serve(ctx context.Context, l net.Listener, registry *prometheus.Registry, r
 		fmt.Fprintln(w, "ready")
 	})
 	routes.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{registry, own}, promhttp.HandlerOpts{}))
-	server := &http.Server{
-		Handler:        routes,
-		ReadTimeout:    callTimeout,
-		WriteTimeout:   callTimeout,
-		MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	s.routes.Store(routes)
+}
+
+// Address returns the one that is bound.
+func (s *Server) Address() string { return s.address.String() }
+
+// Close frees the port, and cuts off what is being answered. It may be called again.
+func (s *Server) Close() {
+	if s != nil {
+		_ = s.http.Close() // nothing is lost with a probe
+		<-s.ended
 	}
-	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
-		return fmt.Errorf("serve the monitor: %w", err)
-	}
-	return nil
 }

@@ -1,9 +1,7 @@
 package node
 
 import (
-	"context"
 	"errors"
-	"net"
 	"slices"
 	"time"
 
@@ -106,7 +104,5 @@ func methodName(method transport.Method) string {
 	return names[method]
 }
 
-// Monitor serves /healthz, /readyz and /metrics on l, in plain HTTP, until ctx ends.
-func (n *Node) Monitor(ctx context.Context, l net.Listener) error {
-	return monitor.Serve(ctx, l, n.metrics.registry, n.Ready, n.log)
-}
+// Monitor has probes answer for the peer.
+func (n *Node) Monitor(probes *monitor.Server) { probes.Watch(n.metrics.registry, n.Ready) }

@@ -199,13 +199,11 @@ func TestMonitor(t *testing.T) {
 	cluster := testnet.Start(t, 1)
 	cluster.Cut("p1", "p2")
 	cluster.Add()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	faulttest.Must(t, err)
 	peer := cluster.Peer("p2")
-	go peer.Monitor(t.Context(), l) //nolint:errcheck // a failure shows in the requests
+	probes := testnet.Monitor(t, peer)
 	get := func(path string, status int) string {
 		t.Helper()
-		reply, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get("http://" + l.Addr().String() + path)
+		reply, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get(probes + path)
 		faulttest.Must(t, err)
 		defer reply.Body.Close()
 		body, err := io.ReadAll(reply.Body)

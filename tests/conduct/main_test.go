@@ -7,7 +7,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	stdnet "net"
 	"net/http"
 	"strings"
 	"testing"
@@ -130,13 +129,7 @@ func awaitEvent(t testing.TB, net *testnet.Net, action string, subject pki.Name,
 // metrics returns what a peer's monitor serves.
 func metrics(t *testing.T, peer *devnet.Peer) string {
 	t.Helper()
-	l, err := new(stdnet.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	faulttest.Must(t, err)
-	ctx, stop := context.WithCancel(t.Context())
-	var serving errgroup.Group
-	serving.Go(func() error { return peer.Monitor(ctx, l) })
-	defer func() { stop(); faulttest.Must(t, serving.Wait()) }()
-	response, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get("http://" + l.Addr().String() + "/metrics")
+	response, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get(testnet.Monitor(t, peer) + "/metrics")
 	faulttest.Must(t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
