@@ -57,6 +57,31 @@ type tag struct {
 
 var anyValue = tag{}
 
+func (t tag) String() string {
+	switch {
+	case t == anyValue:
+		return "*"
+	case t.weak:
+		return "W/" + tagOf(t.version)
+	}
+	return tagOf(t.version)
+}
+
+// respellTags has a read take the tags that a write does. [http.ServeContent] sees only a header's
+// first line, and only tags in quotes. What is no list of tags stays, and matches no version.
+func respellTags(header http.Header) {
+	for _, name := range []string{"If-Match", "If-None-Match", "If-Range"} {
+		tags, _ := parseTags(header, name)
+		var spelt []string
+		for _, t := range tags {
+			spelt = append(spelt, t.String())
+		}
+		if spelt != nil {
+			header.Set(name, strings.Join(spelt, ", "))
+		}
+	}
+}
+
 // parseTags returns nil only if the header is not there, so no slip turns a condition off.
 // A tag may lack its quotes, which a shell is quick to take.
 func parseTags(header http.Header, name string) (tags []tag, _ error) {

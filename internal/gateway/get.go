@@ -25,9 +25,8 @@ func (g *Gateway) get(x *exchange) error {
 	}
 	defer value.Close()
 	info := value.Info()
-	if strings.Count(x.request.Header.Get("Range"), ",") >= maxRanges {
-		x.request.Header.Del("Range")
-	}
+	respellTags(x.request.Header)
+	x.request.Header.Set("Range", usableRange(x.request.Header.Get("Range"), info.Size))
 	source, response := &watchedValue{value: value}, &withheld{exchange: x, header: headerOf(info)}
 	http.ServeContent(response, x.request, "", time.Time{}, io.NewSectionReader(source, 0, info.Size))
 	if failure := source.failure.Load(); failure != nil {

@@ -50,12 +50,12 @@ func (c caller) open(line string, body io.Reader, headers ...string) *http.Respo
 	method, target, _ := strings.Cut(line, " ")
 	request, err := http.NewRequestWithContext(testnet.Patient(c.t), method, c.web.URL+target, body)
 	faulttest.Must(c.t, err)
-	if c.token != "" {
-		request.Header.Set("Authorization", "Bearer "+c.token)
-	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		request.Header.Set(name, value)
+		request.Header.Add(name, value)
+	}
+	if c.token != "" && request.Header["Authorization"] == nil {
+		request.Header.Set("Authorization", "Bearer "+c.token)
 	}
 	response, err := c.web.HTTP.Do(request)
 	faulttest.Must(c.t, err)

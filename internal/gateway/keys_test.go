@@ -119,6 +119,14 @@ func TestRanges(t *testing.T) {
 	s.want(200, get, "", "Range: bytes=0-1", `If-Range: "another"`).equals(value)
 	s.want(200, get, "", "Range: bytes=0-0"+strings.Repeat(",5-5", 16)).equals(value)
 	s.want(416, get, "", "Range: bytes=3145728-").has("Content-Range", "bytes */3145728").has("ETag", "")
+	s.want(416, get, "", "Range: bytes=-0").has("Content-Range", "bytes */3145728")
+	s.want(206, get, "", "Range: Bytes=0-1, -0", "If-Range: "+strings.Trim(tag, `"`)).equals(value[:2]).has("Content-Range", "bytes 0-1/3145728")
+	s.want(200, get, "", "Range: items=0-1").equals(value)
+
+	s.want(200, "PUT /v1/keys/alice/a", "")
+	for _, asked := range []string{"0-", "-5", "-0"} {
+		s.want(200, get, "", "Range: bytes="+asked).equals("").has("Content-Range", "")
+	}
 }
 
 func TestConditions(t *testing.T) {
@@ -135,7 +143,16 @@ func TestConditions(t *testing.T) {
 		s.want(412, put, "3", unmet...)
 		s.want(412, del, "", unmet...)
 	}
-	s.want(304, get, "", "If-None-Match: "+tag).equals("")
+	for _, spelt := range [][]string{{tag}, {strings.Trim(tag, `"`)}, {old, tag}, {"*"}} {
+		var match, noneMatch []string
+		for _, line := range spelt {
+			match, noneMatch = append(match, "If-Match: "+line), append(noneMatch, "If-None-Match: "+line)
+		}
+		s.want(200, get, "", match...).equals("2")
+		s.want(304, get, "", noneMatch...).equals("")
+	}
+	s.want(412, get, "", "If-Match: W/"+tag)
+	s.want(200, get, "", `If-None-Match: ""`).equals("2")
 	s.want(412, get, "", "If-Match: "+old)
 	s.want(200, get, "", "If-None-Match: "+old).equals("2")
 	for _, met := range []string{"If-Match: " + old + ", TAG", "If-Match: *", "If-None-Match: " + old} {

@@ -1,11 +1,15 @@
 package gateway
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -77,6 +81,30 @@ func FuzzAConditionIsNeverDropped(f *testing.F) {
 		for _, found := range tags {
 			if found.version == "" && (found != anyValue || !strings.Contains(line, "*")) {
 				t.Fatalf("%+v has no version", found)
+			}
+		}
+	})
+}
+
+func FuzzEveryRangeThatIsSentLiesInTheValue(f *testing.F) {
+	for _, seed := range []string{"bytes=0-1", "bytes=-0", "bytes=0-0, - 00", "bytes=-+0", "BYTES=-9", "items=1-2", "bytes", "bytes=--0", ""} {
+		f.Add(seed, uint8(0))
+		f.Add(seed, uint8(5))
+	}
+	sent := regexp.MustCompile(`Content-Range: bytes (\d+)-(-?\d+)/`)
+	f.Fuzz(func(t *testing.T, header string, size uint8) {
+		request, response := &http.Request{Header: http.Header{"Range": {usableRange(header, int64(size))}}}, httptest.NewRecorder()
+		http.ServeContent(response, request, "", time.Time{}, bytes.NewReader(make([]byte, size)))
+		faulttest.Must(t, response.Header().Write(response.Body))
+		ranges := sent.FindAllStringSubmatch(response.Body.String(), -1)
+		if partial := response.Code == http.StatusPartialContent; partial != (len(ranges) > 0) || len(ranges) > maxRanges {
+			t.Fatalf("status %d has %d ranges", response.Code, len(ranges))
+		}
+		for _, found := range ranges {
+			first, errFirst := strconv.Atoi(found[1])
+			last, errLast := strconv.Atoi(found[2])
+			if errFirst != nil || errLast != nil || first > last || last >= int(size) {
+				t.Fatalf("%s%d", found[0], size)
 			}
 		}
 	})
