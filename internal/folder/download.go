@@ -40,6 +40,7 @@ func (c *Copy) Download(ctx context.Context, values iter.Seq2[Value, error], get
 	defer root.Close()
 	return c.outcome(batch.Run(ctx, func(ctx context.Context, transfers *batch.Batch) error {
 		var taken paths
+		names := aliasesIn(root)
 		outcome := error(fault.NotFound.Errorf("no key that you may read starts with %q", c.prefix))
 		for value, err := range values {
 			if err != nil {
@@ -47,6 +48,9 @@ func (c *Copy) Download(ctx context.Context, values iter.Seq2[Value, error], get
 			}
 			outcome = nil
 			path, err := taken.add(c.prefix, value.Key)
+			if err == nil {
+				err = names.claim(path)
+			}
 			if err != nil {
 				c.miss(value.Key, err)
 			} else if err := transfers.Go(value.Size, func() error { return c.download(ctx, root, path, get) }); err != nil {
