@@ -40,6 +40,7 @@ for target; do
 		rm -r "${work:?}/$name/bin"
 		GOOS=$os GOARCH=$arch scripts/build.sh "$work/$name/bin" ./cmd/ca ./cmd/peer
 	fi
+	GOOS=$os GOARCH=$arch scripts/notices.sh ./cmd/ca ./cmd/peer >"$work/$name/NOTICES.txt"
 	if [ "$os" = windows ]; then
 		suffix=zip
 		mkdir "$work/$name/share/powershell"

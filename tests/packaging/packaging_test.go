@@ -64,6 +64,9 @@ func TestAClusterRunsFromAnArchive(t *testing.T) {
 	s.Want(name+"/bin/peer version", "orthant v1.2.3, built with "+runtime.Version()+"\n")
 	wantManuals(s, name)
 	s.Run("cd " + name + "; ls README.md docs/running.md lib/systemd/system/orthant-peer.service")
+	s.Want("cd "+name+`; go version -m bin/ca bin/peer | while read -r kind module version _; do
+		[ "$kind" != dep ] || grep -qF "======== $module $version: " NOTICES.txt || echo "$module"; done`, "")
+	s.Run("grep -q 'Apache License' " + name + "/NOTICES.txt")
 	wantStored(s, name+"/bin", `sh -c 'printf unpacked | peer put --dir alice alice/note'`, "unpacked")
 }
 
