@@ -48,7 +48,7 @@ func (c *connection) Close() error {
 }
 
 func (g *Gateway) admitConnection(remote netip.AddrPort) (release func(), admitted bool) {
-	if g.screen(remote) != nil {
+	if g.screen(g.client.Settings(), remote) != nil {
 		return nil, false
 	}
 	release, err := g.connections.take(limit.Source(remote.Addr()), 1)
@@ -59,8 +59,7 @@ func (g *Gateway) admitConnection(remote netip.AddrPort) (release func(), admitt
 }
 
 // admit counts a request against its user, as a peer would count a call.
-func (g *Gateway) admit(x *exchange) error {
-	perSecond := g.client.Settings().CallsPerSecond
+func (g *Gateway) admit(x *exchange, perSecond int) error {
 	if wait := g.rates.Take(x.userName(), limit.Rate{PerSecond: float64(perSecond), Burst: 2 * perSecond}, 1, time.Now()); wait > 0 {
 		return g.limited(x, fault.Unavailable.Errorf("%s is over its rate limit of %d requests a second", x.userName(), perSecond).WithRetryAfter(wait))
 	}

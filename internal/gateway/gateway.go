@@ -123,8 +123,8 @@ func (g *Gateway) Serve(ctx context.Context, l net.Listener) error {
 }
 
 // screen refuses the addresses that the cluster's admins have denied.
-func (g *Gateway) screen(remote netip.AddrPort) error {
-	err := ledger.Settings(g.client.Settings()).Screen(remote.Addr())
+func (g *Gateway) screen(settings client.Settings, remote netip.AddrPort) error {
+	err := ledger.Settings(settings).Screen(remote.Addr())
 	if err != nil {
 		g.client.AuditLog().Stranger(remote, err)
 	}

@@ -40,7 +40,8 @@ func (g *Gateway) handle(w http.ResponseWriter, r *http.Request) {
 }
 
 func (g *Gateway) dispatch(x *exchange) error {
-	if err := g.screen(web.Remote(x.request)); err != nil {
+	settings := g.client.Settings()
+	if err := g.screen(settings, web.Remote(x.request)); err != nil {
 		return err
 	}
 	if err := g.routes.find(x); err != nil {
@@ -53,7 +54,7 @@ func (g *Gateway) dispatch(x *exchange) error {
 		return err
 	}
 	x.audited = x.operation.kind == audited
-	if err := g.admit(x); err != nil {
+	if err := g.admit(x, settings.CallsPerSecond); err != nil {
 		return err
 	}
 	return blameToken(x, x.operation.serve(x))
