@@ -140,7 +140,7 @@ func (m *Manifest) unwrap(keysets ...*pki.Keyset) (*seal, error) {
 		return sealOf(m.key, dataKey)
 	}
 	return nil, fault.Denied.Errorf("%q is sealed, and not for this identity's key", m.key).
-		WithHint(fmt.Sprintf("have %s grant it again", m.key.Owner()))
+		WithHint(fmt.Sprintf("have %s grant it again; an owner with a new key needs peer restore --old-dir", m.key.Owner()))
 }
 
 // Rewrap returns a draft of the same sealed value for other recipients, unless none of

@@ -126,6 +126,7 @@ func TestOnlyAnAuditorsTokenSearchesTheTrail(t *testing.T) {
 		s.with(token).want(403, "GET /v1/audit", "").says(cause)
 		s.with(token).want(403, "GET /v1/reputation", "").says(cause)
 	}
+	s.want(403, "GET /v1/audit", "").says("alice may not audit")
 	s.net.Stop("p2")
 	auditor.want(200, "GET /v1/audit?key=none", "").says(`"entries":[]`, "1 of 5 logs are missing")
 }

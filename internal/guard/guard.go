@@ -146,7 +146,7 @@ func (g *Guard) Require(ctx context.Context, caller Caller, facts engine.Facts) 
 	event := caller.Event(facts, decision)
 	if !decision.Allow {
 		_ = g.Audit.Append(event) // the call is refused either way
-		return audit.Event{}, fault.Denied.Errorf("%s %w %s: %s", caller.Name, ErrLogged, facts.Action, decision.Rule)
+		return audit.Event{}, fault.Denied.Errorf("%s %w %s: %s", event.Subject, ErrLogged, facts.Action, decision.Rule)
 	}
 	return event, nil
 }
