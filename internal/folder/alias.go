@@ -1,14 +1,13 @@
 package folder
 
 import (
-	"crypto/rand"
 	"hash/maphash"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
-	"example.com/orthant/internal/disk"
 	"example.com/orthant/internal/fault"
 )
 
@@ -22,12 +21,13 @@ type aliases struct {
 
 // aliasesIn tries dir with a file of its own. One that takes no file is held to ignore nothing.
 func aliasesIn(dir *os.Root) *aliases {
-	name := ".orthant-" + rand.Text() + "-\u00e9"
-	if probe, err := dir.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, disk.Secret); err == nil {
-		_ = probe.Close()      // nothing was written
-		defer dir.Remove(name) //nolint:errcheck // at worst an empty file stays
+	probe, err := os.CreateTemp(dir.Name(), ".orthant-*-\u00e9")
+	if err != nil {
+		return &aliases{}
 	}
-	return aliasesOf(name, func(variant string) bool {
+	defer os.Remove(probe.Name())
+	_ = probe.Close() // nothing was written
+	return aliasesOf(filepath.Base(probe.Name()), func(variant string) bool {
 		_, err := dir.Lstat(variant)
 		return err == nil
 	})
