@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -138,8 +139,12 @@ func (c *Client) catchUp(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
 	fanout.Sleep(ctx, catchUpPause-time.Since(r.tried))
 	r.tried = time.Now()
-	return c.onCluster(ctx, func(context.Context) error {
+	err := c.onCluster(ctx, func(context.Context) error {
 		r.succeeded = r.tried
 		return nil
 	})
+	if errors.Is(err, fault.Denied) {
+		return fault.Denied.Errorf("%w: %w", delegation.ErrGatewayRefused, err).WithRetryAfter(fault.RetryAfter(err))
+	}
+	return err
 }

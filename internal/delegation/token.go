@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"slices"
 	"strings"
 
@@ -11,6 +12,10 @@ import (
 )
 
 const tokenPrefix = "orthantd1_" // the digit is the format's version
+
+// ErrGatewayRefused marks a denial that says nothing of a token: the gateway that asked about it
+// is itself expired, revoked or blocked.
+var ErrGatewayRefused = errors.New("the cluster refuses the gateway")
 
 // Token is a bearer's secret.
 type Token [32]byte

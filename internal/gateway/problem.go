@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/orthant/internal/caproto"
+	"example.com/orthant/internal/delegation"
 	"example.com/orthant/internal/fault"
 	"example.com/orthant/internal/web"
 )
@@ -38,6 +39,10 @@ func withStatus(status int, cause error) error { return statusError{cause, statu
 func unauthorized(cause error) error { return withStatus(http.StatusUnauthorized, cause) }
 
 func statusOf(err error) int {
+	// The caller's token may be good, and another gateway may take it.
+	if errors.Is(err, delegation.ErrGatewayRefused) {
+		return http.StatusServiceUnavailable
+	}
 	if exact, is := errors.AsType[statusError](err); is {
 		return exact.status
 	}
