@@ -68,7 +68,7 @@ func (t tag) String() string {
 }
 
 // respellTags has a read take the tags that a write does. [http.ServeContent] sees only a header's
-// first line, and only tags in quotes. What is no list of tags stays, and matches no version.
+// first line, and only tags in quotes. What is no list of tags, such as a date, is left to it.
 func respellTags(header http.Header) {
 	for _, name := range []string{"If-Match", "If-None-Match", "If-Range"} {
 		tags, _ := parseTags(header, name)
